@@ -20,12 +20,12 @@ import numpy as np
 from experiments.realism.plots import draw_close_up, draw_spectrum, draw_trace
 from experiments.realism.ranges import ROWS
 from experiments.realism.statistics import Statistics, emg_statistics
-from experiments.report.style import colour, styled_figure
 from hardware.formats import read
 from myocore.errors import InputError, MyotwinWarning
 from myocore.outputs import atomic_output
 from myocore.recording import Recording
 from myocore.settings import parse_assignments
+from myocore.style import colour, styled_figure
 from sim.person import draw_person
 from sim.scenario import load_scenario
 from sim.simulator import simulate

@@ -13,13 +13,13 @@ from experiments.evaluation.results import Evaluation
 from experiments.evaluation.run import evaluate
 from experiments.mirror.film import film
 from experiments.report.page import Report
-from experiments.report.plots import draw_emg
-from experiments.report.style import INK, MUTED, colour, styled_figure
 from experiments.simulation import simulate
 from hardware.formats import write
 from myocore.outputs import make_folder
 from myocore.progress import Progress, no_progress, part_of
 from myocore.recording import Recording
+from myocore.style import INK, MUTED, colour, styled_figure
+from myocore.traces import draw_emg
 
 JOINT = "elbow_flexion"
 ESTIMATORS = ("ridge", "trees")

@@ -5,14 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, get_args
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from myocore.arrays import FloatArray
-from myocore.errors import InputError, unknown_name
+from myocore.errors import InputError, unknown_name, warn
 from myocore.joints import JOINTS
 from myocore.truth import Events, Series
+from myocore.wording import listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne.io import BaseRaw
 
 SignalKind = Literal["raw", "rectified", "envelope"]
 SIGNAL_KINDS: tuple[str, ...] = get_args(SignalKind)
@@ -71,7 +78,7 @@ class Recording:
     def __repr__(self) -> str:
         return (
             f"<Recording {self.duration_s:g} s at {self.rate_hz:g} Hz; "
-            f"{self.kind} EMG: {', '.join(self.channels) or 'none'}; "
+            f"{self.kind} EMG: {listing(self.channels) or 'none'}; "
             f"angles: {', '.join(self.joints) or 'none'}>"
         )
 
@@ -136,6 +143,85 @@ class Recording:
         """What an estimator may see when it predicts: the EMG alone."""
         return replace(self, angles=np.empty((0, 0)), joints=(), truth={}, events={}, provenance={})
 
+    def plot(
+        self, estimate: Any = None, *, joints: Sequence[str] | None = None, path: str | Path | None = None
+    ) -> Figure:
+        """Draw the EMG above the angles, in a window or a notebook. Zooming in shows more detail.
+
+        Up to eight channels are traces, and more are a map of their levels.
+
+        Parameters
+        ----------
+        estimate : to draw beside the truth: a fitted model, its angles as (samples, joints) in radians, or a
+            dict of such by label.
+        joints : those to draw; by default the estimated ones, or else all. They also name an array's columns.
+        path : a .png, .svg or .pdf file to write, in place of showing the figure.
+        """
+        from myocore.plots import plot_recording
+
+        return plot_recording(self, estimate, joints, path)
+
+    def to_numpy(self) -> tuple[FloatArray, FloatArray]:
+        """Copies that can be written to: `emg` (samples, channels) and `angles` (samples, joints)."""
+        return self.emg.copy(), self.angles.copy()
+
+    @classmethod
+    def from_numpy(
+        cls,
+        emg: ArrayLike,
+        rate_hz: float,
+        *,
+        channels: Sequence[str] | None = None,
+        unit: str | None = None,
+        kind: SignalKind = "raw",
+        angles: ArrayLike = (),
+        joints: Sequence[str] = (),
+    ) -> Recording:
+        """A recording of copies of `emg`, (samples, channels), and of `angles`, (samples, joints) in radians.
+
+        One column may be a flat array. Channels without names are called ch1, ch2 and so on.
+        """
+        signal, radians = _numbers(emg, "emg"), _numbers(angles, "angles")
+        if channels is None:
+            n_channels = signal.shape[1] if signal.ndim > 1 else 1
+            if n_channels > len(signal) > 0:
+                raise InputError(
+                    f"`emg` has shape {signal.shape}, with more channels than samples. "
+                    "Transpose it or, if that is meant, name the `channels`."
+                )
+            channels = [f"ch{number + 1}" for number in range(n_channels)]
+        if (np.abs(radians) > 2 * np.pi).any():
+            warn("The angles pass a full turn. If they are in degrees, give np.radians(angles).")
+        return cls(
+            emg=signal,
+            rate_hz=rate_hz,
+            channels=_distinct(channels, "channel"),
+            unit=unit,
+            kind=kind,
+            angles=radians,
+            joints=_distinct(joints, "joint"),
+        )
+
+    def to_mne(self) -> BaseRaw:
+        """An MNE `Raw`: `emg` channels in volts, and the angles as `misc` channels in radians.
+
+        Events and gaps become annotations. The spikes and `truth` are left out.
+        """
+        from myocore.mne_raw import to_raw
+
+        return to_raw(self)
+
+    @staticmethod
+    def from_mne(raw: BaseRaw, *, channels: Sequence[str] | None = None) -> Recording:
+        """The EMG of an MNE `Raw`, in microvolts, with the channels that are named after joints as angles.
+
+        `channels` are the EMG: by default those of type `emg` that are not marked as bad. Annotations and
+        `stim` channels become events. What `to_mne` made gets its unit, kind, start and provenance back.
+        """
+        from myocore.mne_raw import from_raw
+
+        return from_raw(raw, None if channels is None else _distinct(channels, "channel"))
+
 
 def concatenate(blocks: Iterable[Recording]) -> Recording:
     """Join the consecutive blocks of one source. The last block's provenance is kept."""
@@ -158,6 +244,16 @@ def _distinct(names: Iterable[str], what: str) -> tuple[str, ...]:
     if len(set(listed)) < len(listed):
         raise InputError(f"Each {what} needs its own name, but the names are: {', '.join(listed)}.")
     return listed
+
+
+def _numbers(values: ArrayLike, field_name: str) -> FloatArray:
+    """A copy, in which what a masked array hides is NaN."""
+    try:
+        if not np.iscomplexobj(values):
+            return np.ma.array(values, dtype=np.float64, copy=True, ndmin=1).filled(np.nan)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"`{field_name}` is not an array of real numbers. Give one with a row for each sample.")
 
 
 def _columns(values: FloatArray, names: tuple[str, ...], field_name: str, names_field: str) -> FloatArray:

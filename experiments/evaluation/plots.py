@@ -7,9 +7,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from experiments.evaluation.results import Evaluation
-from experiments.report.plots import joint_label
-from experiments.report.style import INK, MUTED, colour, styled_figure
 from myocore.arrays import FloatArray
+from myocore.plots import joint_label
+from myocore.style import INK, MUTED, colour, styled_figure
 
 PANELS_ACROSS = 4
 

@@ -5,7 +5,8 @@ from experiments.evaluation.results import Evaluation
 from experiments.evaluation.statistics import mean_of_defined
 from experiments.evaluation.tables import caveats, comparison_tables, score_tables, trial_table
 from experiments.report.page import Report
-from experiments.report.plots import joint_label, trace_figure
+from experiments.report.plots import trace_figure
+from myocore.plots import joint_label
 
 MAX_TRACED_ESTIMATORS = 4
 LONGEST_TRACE_S = 60.0

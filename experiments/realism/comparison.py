@@ -18,8 +18,8 @@ from experiments.realism.statistics import (
     emg_statistics,
 )
 from experiments.report.page import Report
-from experiments.report.style import MUTED, colour, styled_figure
 from myocore.recording import Recording
+from myocore.style import MUTED, colour, styled_figure
 
 SIDES = ("A", "B")
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from experiments.realism.statistics import BAND_HZ, Trial, median_frequencies_hz
-from experiments.report.style import INK, MUTED
+from myocore.style import INK, MUTED
 
 CLOSE_UP_S = 0.25
 MOST_POINTS = 3000

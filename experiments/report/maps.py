@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 
 from estimation.papers.choosing import NONE, ROLES
 from estimation.papers.fingers import SHORTLIST, LinearIcaEstimator, PairEstimator
-from experiments.report.style import COLOURS, INK, MUTED, styled_figure
 from myocore.arrays import FloatArray
 from myocore.layouts import Layout
+from myocore.style import COLOURS, INK, MUTED, styled_figure
 
 PIXELS = 120
 MOST_COLUMNS = 8

@@ -13,12 +13,11 @@ import jinja2
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from experiments.report.style import STYLE
 from myocore.outputs import atomic_output
+from myocore.style import FIGURE_DPI, STYLE
 from myocore.version import __version__
 
 TEMPLATE = Path(__file__).with_name("page.html")
-FIGURE_DPI = 170
 _NUMBER = re.compile(r"[-+−<>≤≥]? ?\d|[-–]?$")
 
 

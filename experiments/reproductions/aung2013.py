@@ -10,13 +10,13 @@ import numpy as np
 from estimation.papers.bpnn import BpnnEstimator, OfflineBpnnEstimator
 from estimation.papers.envelopes import Envelope, aung_stages
 from experiments.evaluation.tables import Table
-from experiments.report.plots import joint_label
-from experiments.report.style import INK, colour, styled_figure
 from experiments.reproductions.protocol import Cue, Plan, rmse_deg, subjects_in_words
 from experiments.reproductions.published import AUNG_MSE
 from experiments.reproductions.result import Finding, Plot, Reproduction
 from myocore.arrays import FloatArray
+from myocore.plots import joint_label
 from myocore.recording import Recording
+from myocore.style import INK, colour, styled_figure
 
 CITATION = "Aung and Al-Jumaily (2013), Estimation of upper limb joint angle using surface EMG signal."
 ELECTRODES = ("deltoid_anterior", "deltoid_posterior", "biceps", "triceps")

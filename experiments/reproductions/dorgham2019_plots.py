@@ -9,11 +9,11 @@ from estimation.papers.dorgham import (
     smoothed_emg,
     spectrum_cutoff,
 )
-from experiments.report.style import INK, MUTED, colour, styled_figure
 from experiments.reproductions.published import DORGHAM_CUTOFF_HZ, DORGHAM_FEATURES, DORGHAM_LOADS_KG
 from experiments.reproductions.result import Plot
 from myocore.arrays import FloatArray
 from myocore.recording import Recording
+from myocore.style import INK, MUTED, colour, styled_figure
 
 #: By load: the measured and the predicted smoothed EMG of one trial's movement, at 1 kHz.
 Predictions = dict[int, tuple[FloatArray, FloatArray]]

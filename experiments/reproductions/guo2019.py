@@ -11,13 +11,13 @@ from estimation.papers.envelopes import Envelope, guo_stages
 from estimation.papers.grnn import AssistedGrnnEstimator, GrnnEstimator, PhaseRampEstimator, grnn_output
 from estimation.papers.phases import PHASES, measured_phases, phase_runs
 from experiments.evaluation.tables import Table, number
-from experiments.report.plots import draw_emg
-from experiments.report.style import INK, colour, styled_figure
 from experiments.reproductions.protocol import Cue, Plan, rmse_deg, subjects_in_words
 from experiments.reproductions.published import GUO_R2, GUO_RMSE_DEG
 from experiments.reproductions.result import Finding, Plot, Reproduction
 from myocore.arrays import FloatArray
 from myocore.recording import Recording
+from myocore.style import INK, colour, styled_figure
+from myocore.traces import draw_emg
 
 CITATION = (
     "Guo, Yang and Liu (2019), EMG-based continuous prediction of the upper limb elbow joint angle "

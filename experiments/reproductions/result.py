@@ -11,11 +11,11 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from experiments.evaluation.tables import Table, number
-from experiments.report.page import FIGURE_DPI, Report
-from experiments.report.style import STYLE
+from experiments.report.page import Report
 from experiments.reproductions import PAPERS
 from experiments.reproductions.protocol import Plan
 from myocore.outputs import atomic_output, make_folder
+from myocore.style import FIGURE_DPI, STYLE
 from myocore.version import __version__
 
 RESULTS_VERSION = 1

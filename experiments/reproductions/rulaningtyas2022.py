@@ -20,12 +20,12 @@ from experiments.evaluation.results import Evaluation
 from experiments.evaluation.run import evaluate
 from experiments.evaluation.tables import Table, number, score_tables
 from experiments.report.plots import trace_figure
-from experiments.report.style import INK, MUTED, colour, styled_figure
 from experiments.reproductions import published
 from experiments.reproductions.protocol import Plan, rmse_deg
 from experiments.reproductions.result import Finding, Plot, Reproduction
 from myocore.arrays import FloatArray
 from myocore.recording import Recording
+from myocore.style import INK, MUTED, colour, styled_figure
 
 CITATION = (
     "Rulaningtyas et al. (2022), Elbow angle estimation from EMG signals based on Monte Carlo simulation."

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from estimation.papers.choosing import NONE
 from estimation.papers.fingers import PairEstimator
 from experiments.report.maps import draw_map, layout_of, sources_figure
-from experiments.report.style import INK, colour, styled_figure
 from experiments.reproductions.result import Plot
 from myocore.arrays import FloatArray
+from myocore.style import INK, colour, styled_figure
 
 
 @dataclass(frozen=True, eq=False)

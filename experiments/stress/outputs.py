@@ -135,7 +135,7 @@ def _save_svg(figure: "Figure", path: Path) -> None:
     """Text stays text, for an editor to restyle, and equal figures give equal files."""
     import matplotlib as mpl
 
-    from experiments.report.style import STYLE
+    from myocore.style import STYLE
 
     style = {**STYLE, "svg.fonttype": "none", "svg.hashsalt": "myotwin"}
     with mpl.rc_context(style), warnings.catch_warnings(), atomic_output(path) as scratch:

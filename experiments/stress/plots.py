@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
-from experiments.report.style import COLOURS, INK, MUTED, WIDTH_IN, colour, styled_figure
 from experiments.stress.analysis import UNSTRESSED, Analysis
 from experiments.stress.conditions import CROSS, Axis, Condition, level_text
 from experiments.stress.statistics import bootstrap_interval
 from experiments.stress.stressors import Level
 from myocore.arrays import FloatArray
+from myocore.style import COLOURS, INK, MUTED, WIDTH_IN, colour, styled_figure
 
 PANELS_ACROSS = 3
 MARKERS = "osD^vP*X"

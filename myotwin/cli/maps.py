@@ -6,11 +6,9 @@ from typing import Annotated
 import typer
 
 from myocore.errors import InputError
-from myocore.outputs import atomic_output, refuse_to_replace
+from myocore.outputs import refuse_to_replace
 
 app = typer.Typer()
-
-PICTURES = (".png", ".svg", ".pdf")
 
 
 @app.command()
@@ -27,17 +25,14 @@ def maps(
     ] = None,
 ) -> None:
     """Show the components or channels that a model chose for each joint, and those that it passed over."""
-    import matplotlib as mpl
-
     from estimation.model_file import load_model
     from estimation.papers.fingers import PairEstimator
     from experiments.report.maps import layout_of, shortlists, sources_figure
-    from experiments.report.page import FIGURE_DPI
-    from experiments.report.style import STYLE
     from myocore.layouts import read_layout
+    from myocore.plots import check_picture, save_picture
 
-    if output and output.suffix.lower() not in PICTURES:
-        raise InputError(f"Cannot draw {output}. End its name in {', '.join(PICTURES)}.")
+    if output:
+        check_picture(output)
     model = load_model(model_path)
     if not isinstance(model, PairEstimator):
         raise InputError(
@@ -47,6 +42,5 @@ def maps(
     print(shortlists(model))
     if output:
         refuse_to_replace([model_path], output)
-        with atomic_output(output) as scratch, mpl.rc_context(STYLE):
-            sources_figure(model, places).savefig(scratch, format=output.suffix[1:].lower(), dpi=FIGURE_DPI)
+        save_picture(sources_figure(model, places), output)
         print(f"Wrote {output}")

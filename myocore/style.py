@@ -14,6 +14,7 @@ RULE = "#e3e7ec"
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. The truth is drawn in INK.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31")
 WIDTH_IN = 9.0
+FIGURE_DPI = 170
 
 STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,

@@ -1,0 +1,133 @@
+"""Draws signals of any length at about a point for each pixel, and again in more detail after a zoom."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.image import AxesImage
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from myocore.arrays import FloatArray
+from myocore.recording import Recording
+from myocore.style import MUTED
+
+POINTS = 1500
+MAP_COLUMNS = 600
+#: The RMS of a shorter stretch would show single spikes, and not the level.
+SHORTEST_COLUMN_S = 0.05
+
+
+def draw_emg(axes: Axes, recording: Recording, channel: str) -> None:
+    values = recording.channel(channel)
+    draw_signal(axes, values, recording.start_s, recording.rate_hz, color=MUTED, linewidth=0.6)
+    axes.set_ylabel(_unit_label(recording))
+    axes.text(0.008, 1.0, channel, transform=axes.transAxes, va="top", fontsize="small", fontweight="bold")
+    axes.margins(y=0.15)
+    axes.grid(False)
+
+
+def draw_angle(axes: Axes, recording: Recording, angles: FloatArray, **looks: Any) -> None:
+    """`angles` are radians, evenly spread from the recording's first sample to its last."""
+    rate_hz = recording.rate_hz * max(len(angles) - 1, 1) / max(recording.n_samples - 1, 1)
+    draw_signal(axes, np.degrees(angles), recording.start_s, rate_hz, **looks)
+
+
+def draw_signal(axes: Axes, values: FloatArray, start_s: float, rate_hz: float, **looks: Any) -> None:
+    def points(first: int, stop: int) -> tuple[FloatArray, FloatArray]:
+        places, shown = outline(values[first:stop])
+        return start_s + (first + places) / rate_hz, shown
+
+    (line,) = axes.plot(*points(0, len(values)), **looks)
+    _after_zoom(axes, start_s, rate_hz, len(values), lambda *span: line.set_data(*points(*span)))
+
+
+def outline(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The places and values of each short stretch's extremes, which look like every sample when joined."""
+    if len(values) <= 2 * POINTS:
+        return np.arange(len(values), dtype=np.float64), values
+    edges = np.linspace(0, len(values), POINTS + 1).astype(int)
+    firsts, lasts = edges[:-1], edges[1:] - 1
+    low, high = (extreme.reduceat(values, firsts) for extreme in (np.fmin, np.fmax))
+    falls = values[lasts] < values[firsts]  # so that a smooth curve stays smooth
+    pairs = np.where(falls, [high, low], [low, high])
+    return np.column_stack([firsts, lasts]).ravel().astype(np.float64), pairs.T.ravel()
+
+
+def draw_levels(axes: Axes, recording: Recording) -> None:
+    """Each channel's level over time, as a row of colours. A lost or flat stretch is left blank."""
+    n_channels = len(recording.channels)
+
+    def columns(first: int, stop: int) -> tuple[FloatArray, tuple[float, float, float, float]]:
+        left_s, right_s = (recording.start_s + edge / recording.rate_hz for edge in (first, stop))
+        count = min(max(round((right_s - left_s) / SHORTEST_COLUMN_S), 1), MAP_COLUMNS, stop - first)
+        pieces = np.array_split(recording.emg[first:stop], count)
+        levels = np.column_stack([_level(piece, recording.kind) for piece in pieces])
+        return levels, (left_s, right_s, n_channels - 0.5, -0.5)
+
+    def redraw(first: int, stop: int) -> None:
+        levels, extent = columns(first, stop)
+        image.set_data(levels)
+        image.set_extent(extent)
+
+    levels, extent = columns(0, recording.n_samples)
+    image = axes.imshow(
+        levels, extent=extent, norm=_scale(levels), cmap="magma", aspect="auto", interpolation="none"
+    )
+    axes.yaxis.set_major_locator(MaxNLocator(12, integer=True, steps=[1, 2, 4, 8, 10]))
+    names = dict(enumerate(recording.channels))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda row, _: names.get(row, "")))
+    axes.grid(False)
+    _add_colour_bar(axes, image, recording)
+    _after_zoom(axes, recording.start_s, recording.rate_hz, recording.n_samples, redraw)
+
+
+def _level(emg: FloatArray, kind: str) -> FloatArray:
+    """Raw EMG is taken about its mean, since a sensor's offset can be a thousand times its size."""
+    quick, careful = (np.std, np.nanstd) if kind == "raw" else (np.mean, np.nanmean)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        level = quick(emg, axis=0)
+        return careful(emg, axis=0) if np.isnan(level).any() else level
+
+
+def _scale(levels: FloatArray) -> LogNorm:
+    """One loose electrode must not leave all the others dark."""
+    shown = levels[np.isfinite(levels) & (levels > 0)]
+    low, high = np.percentile(shown, [1, 99.5]) if len(shown) else (1.0, 1.0)
+    return LogNorm(max(low, high / 1000), max(high, 2 * low))
+
+
+def _add_colour_bar(axes: Axes, image: AxesImage, recording: Recording) -> None:
+    name, unit = "RMS" if recording.kind == "raw" else "mean", _unit_label(recording)
+    bar = axes.figure.colorbar(
+        image,
+        cax=axes.inset_axes((1.01, 0, 0.015, 1)),
+        label=f"{name} [{unit}]" if unit else name,
+        ticks=LogLocator(subs=(1, 2, 5)),
+        format="{x:g}",
+    )
+    bar.ax.yaxis.set_minor_locator(NullLocator())
+
+
+def _unit_label(recording: Recording) -> str:
+    return (recording.unit or "").replace("uV", "µV")
+
+
+def _after_zoom(
+    axes: Axes, start_s: float, rate_hz: float, n_samples: int, redraw: Callable[[int, int], object]
+) -> None:
+    """Call `redraw` with the first sample in view and the one after the last, whenever they change."""
+    drawn = (0, n_samples)
+
+    def changed(_: Axes) -> None:
+        nonlocal drawn
+        left, right = sorted((limit - start_s) * rate_hz for limit in axes.get_xlim())
+        first, stop = max(math.floor(left), 0), min(math.ceil(right) + 1, n_samples)
+        if first < stop and (first, stop) != drawn:
+            drawn = first, stop
+            redraw(first, stop)
+
+    axes.callbacks.connect("xlim_changed", changed)
