@@ -1,6 +1,6 @@
-"""Your own estimator: the angle as a linear function of each channel's smoothed amplitude.
+"""Validate your own estimator. This one takes the angle as a linear function of each channel's smoothed amplitude.
 
-python examples/own_estimator.py
+python examples/own_estimator.py      # then open envelope.png
 myotwin evaluate ridge,examples/own_estimator.py:Envelope FILE...
 """
 
@@ -33,3 +33,5 @@ if __name__ == "__main__":
     myotwin.check_estimator(Envelope)
     trials = [myotwin.simulate("curl", subject=1, seed=seed) for seed in range(4)]
     print(myotwin.evaluate([Envelope, "ridge"], trials))
+    model = myotwin.make_estimator(Envelope).fit(trials[:3])
+    trials[3].plot(model, path="envelope.png")

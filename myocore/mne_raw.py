@@ -44,7 +44,7 @@ def to_raw(recording: Recording) -> Any:
     note |= {NOTE_KEY: NOTE_VERSION, "provenance": dict(recording.provenance)}
     info["description"] = json.dumps(note, default=str)
     lost = np.isnan(recording.emg)
-    info["bads"] = [name for name, dead in zip(recording.channels, lost.all(axis=0), strict=True) if dead]
+    info["bads"] = [names[column] for column in np.flatnonzero(lost.all(axis=0))]
 
     data = np.empty((len(names), recording.n_samples))
     np.multiply(recording.emg.T, VOLTS.get(str(recording.unit), 1.0), out=data[:n_emg])

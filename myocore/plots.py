@@ -115,7 +115,7 @@ def _draw_joint(
         if joint in angles:
             line_colour = colours.get(label, colour(index))
             draw_angle(axes, recording, angles[joint], label=label, color=line_colour, linewidth=1.2)
-    axes.set_ylabel(f"{joint_label(joint)} [°]", wrap=True)
+    axes.set_ylabel(joint.replace("_", "\n") + " [°]")
 
 
 def _draw_joints(axes: Axes, recording: Recording, joints: Sequence[str]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from myocore.arrays import FloatArray
@@ -19,6 +20,8 @@ POINTS = 1500
 MAP_COLUMNS = 600
 #: The RMS of a shorter stretch would show single spikes, and not the level.
 SHORTEST_COLUMN_S = 0.05
+#: Over a longer view, repetitions merge into a band that would hide the other angles.
+CROWDED_S = 300.0
 
 
 def draw_emg(axes: Axes, recording: Recording, channel: str) -> None:
@@ -33,16 +36,23 @@ def draw_emg(axes: Axes, recording: Recording, channel: str) -> None:
 def draw_angle(axes: Axes, recording: Recording, angles: FloatArray, **looks: Any) -> None:
     """`angles` are radians, evenly spread from the recording's first sample to its last."""
     rate_hz = recording.rate_hz * max(len(angles) - 1, 1) / max(recording.n_samples - 1, 1)
-    draw_signal(axes, np.degrees(angles), recording.start_s, rate_hz, **looks)
+    line = draw_signal(axes, np.degrees(angles), recording.start_s, rate_hz, **looks)
+
+    def fade(first: int, stop: int) -> None:
+        line.set_alpha(0.5 if stop - first > CROWDED_S * rate_hz else 1.0)
+
+    fade(0, len(angles))
+    _after_zoom(axes, recording.start_s, rate_hz, len(angles), fade)
 
 
-def draw_signal(axes: Axes, values: FloatArray, start_s: float, rate_hz: float, **looks: Any) -> None:
+def draw_signal(axes: Axes, values: FloatArray, start_s: float, rate_hz: float, **looks: Any) -> Line2D:
     def points(first: int, stop: int) -> tuple[FloatArray, FloatArray]:
         places, shown = outline(values[first:stop])
         return start_s + (first + places) / rate_hz, shown
 
     (line,) = axes.plot(*points(0, len(values)), **looks)
     _after_zoom(axes, start_s, rate_hz, len(values), lambda *span: line.set_data(*points(*span)))
+    return line
 
 
 def outline(values: FloatArray) -> tuple[FloatArray, FloatArray]:

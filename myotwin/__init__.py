@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         spectrum_cutoff,
     )
     from estimation.papers.monte_carlo import draws_needed, error_histogram
+    from experiments.emulation import emulate
     from experiments.evaluation.repetitions import split_repetitions
     from experiments.evaluation.report import evaluation_report
     from experiments.evaluation.run import evaluate
@@ -54,9 +55,10 @@ __all__ = [
     "Calibration", "DeviceError", "EmgNetwork", "Estimator", "InputError", "LoadLine", "MyotwinError",
     "MyotwinWarning", "Recording", "Session", "Simulator", "Source", "__version__", "add_noise",
     "amplitude_features", "check_estimator", "compare", "concatenate", "draws_needed", "elbow_torque",
-    "error_histogram", "evaluate", "evaluation_report", "export_urdf", "film", "load_model", "make_estimator",
-    "mirror", "open_file", "open_source", "read", "record", "reproduce", "save_model", "score", "simulate",
-    "smoothed_emg", "spectrum_cutoff", "split_repetitions", "stress", "write", "write_dataset",
+    "emulate", "error_histogram", "evaluate", "evaluation_report", "export_urdf", "film", "load_model",
+    "make_estimator", "mirror", "open_file", "open_source", "read", "record", "reproduce", "save_model",
+    "score", "simulate", "smoothed_emg", "spectrum_cutoff", "split_repetitions", "stress", "write",
+    "write_dataset",
 ]  # fmt: skip
 
 

@@ -18,13 +18,9 @@ from myotwin.cli.sources import SeedOption, SetOption, SourceArgument, SubjectOp
 if TYPE_CHECKING:
     from experiments.recorder.display import Display
     from experiments.recorder.saving import Tally
-    from hardware.emulator import Emulator
-    from myocore.recording import Recording
 
 app = typer.Typer()
 
-#: The options of `emulate` that belong to each device.
-EMULATED = {"arduino": ("joint", "text"), "biosemi": ("host", "port"), "lsl": ("name",)}
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 
 
@@ -169,44 +165,23 @@ def emulate(
     reading: Reading,
 ) -> None:
     """Serve simulated EMG in a real device's protocol, and print the SOURCE that reads it."""
+    from experiments import emulation
     from experiments.sources import open_source
-    from hardware.emulator import load_to_serve
 
-    if device not in EMULATED:
-        raise unknown_name("device to emulate", device, EMULATED)
     given = {"joint": joint, "text": text, "host": host, "port": port, "name": name}
     options = {key: value for key, value in given.items() if value is not None}
-    for key in options.keys() - set(EMULATED[device]):
-        raise InputError(f"--{key} does not apply to {device}. Leave it out.")
+    emulation.check_options(device, options, prefix="--")
     is_recording = Path(scenario).suffix.lower() not in ("", ".toml")
     spec = Path(scenario) if is_recording else f"sim:{scenario.removeprefix('sim:')}"
     chosen: dict[str, Any] = {"subject": subject, "seed": seed, "settings": settings_from(pairs), **reading}
     with progress_display() as progress, open_source(spec, progress=progress, **chosen) as source:
-        recording = load_to_serve(source, progress)
-    with _emulator(device, recording, loop=not once, **options) as emulator:
+        emulator = emulation.emulate(device, source, once=once, progress=progress, **options)
+    with emulator:
         print(emulator.spec, flush=True)
         flags = [word for pair in emulator.settings.items() for word in ("--set", "=".join(pair))]
         say(f"Serving until Ctrl-C. Try: myotwin record {shlex.join([emulator.spec, *flags])} -o trial.h5")
         with suppress(KeyboardInterrupt):
             emulator.wait()
-
-
-def _emulator(device: str, recording: "Recording", **options: Any) -> "Emulator":
-    if device == "arduino":
-        from hardware.arduino.emulator import ArduinoEmulator
-
-        moving = [
-            joint for joint in recording.provenance.get("moving_joints", ()) if joint in recording.joints
-        ]
-        joint = options.pop("joint", next(iter(moving or recording.joints), "none"))
-        return ArduinoEmulator(recording, joint=None if joint == "none" else joint, **options)
-    if device == "biosemi":
-        from hardware.biosemi.emulator import BioSemiEmulator
-
-        return BioSemiEmulator(recording, **options)
-    from hardware.lsl.emulator import LslEmulator
-
-    return LslEmulator(recording, **options)
 
 
 @app.command()
