@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from myocore.errors import InputError, unknown_name
+from myocore.errors import InputError, unknown_name, warn
 from myocore.joints import FINGER_JOINTS
 from myocore.layouts import ARRAYS
 from myocore.settings import Settings, read_toml
@@ -64,6 +64,8 @@ _USES = {
     "fingers": ("fingers", "fingers-free"),
     "cycles": ("fingers",),
 }
+# These have always been accepted, so they are warned of and not refused.
+_IGNORED = {"reach": ("low_deg", "high_deg"), "follow": ("low_deg", "high_deg"), "hold": ("low_deg",)}
 
 
 class Scenario(Settings):
@@ -149,6 +151,8 @@ class Scenario(Settings):
                 and getattr(section, key) != type(section).model_fields[key].default
             ):
                 raise InputError(f"{key} has no use in {self.movement}. It is for: {', '.join(movements)}.")
+        if keys := [key for key in _IGNORED.get(self.movement, ()) if getattr(self, key) is not None]:
+            warn(f"{self.movement} ignores {' and '.join(keys)}. For a range, use a scenario such as curl.")
 
     def _check_sites(self) -> None:
         for site in self.electrodes:

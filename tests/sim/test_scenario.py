@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myocore.errors import InputError
+from myocore.errors import InputError, MyotwinWarning
 from sim.person import Person, PersonSettings, draw_person
 from sim.scenario import Scenario, load_scenario
 from sim.simulator import FIXED_KEYS
@@ -61,6 +61,16 @@ def test_any_value_is_taken_or_explained(key, value):
     except InputError as error:
         outcome = str(error)
     assert isinstance(outcome, Scenario) or outcome.endswith(".")
+
+
+@pytest.mark.parametrize(
+    ("movement", "key"),
+    [("reach", "low_deg"), ("reach", "high_deg"), ("follow", "high_deg"), ("hold", "low_deg")],
+)
+def test_a_range_that_is_ignored_is_accepted_with_a_warning(movement, key):
+    with pytest.warns(MyotwinWarning, match=f"{movement} ignores {key}"):
+        assert getattr(load_scenario(movement, {key: 30}), key) == 30
+    load_scenario("hold", {"high_deg": 30})
 
 
 def test_every_key_is_unique_and_in_the_manual():
