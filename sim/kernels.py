@@ -28,11 +28,24 @@ _CACHE_FOLDER = _cache_folder()
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use, and keep the result on disk."""
+    """Compile on first use, and keep the result on disk. A kernel makes no arrays, but fills given ones.
+
+    That lets Numba's counting of references be turned off, which costs more than most kernels' arithmetic.
+    """
+    return _compile(function, _nrt=False)
+
+
+def kernel_with_references(function: _Function) -> _Function:
+    """Use in place of @kernel where Python hands over a random generator, which would never be let go."""
+    return _compile(function, _nrt=True)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE_FOLDER)
+    compiler: Any = numba.njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)
     try:
-        return numba.njit(cache=True, error_model="numpy", nogil=True)(function)  # type: ignore[return-value]
+        return compiler(function)
     finally:
         config.CACHE_DIR = usual
 

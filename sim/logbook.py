@@ -63,12 +63,14 @@ class Logbook:
         if plan.cues is not None:
             self._follow_cues(tick, plan.cues[: len(goals)])
         if "spikes" in self._events:
-            order = np.argsort(log.spikes["time_s"], kind="stable")
+            order = np.argsort(log.spikes["time_s"])
             self._record("spikes", log.spikes["time_s"][order], log.spikes["unit"][order])
 
     def angles(self, times_s: FloatArray) -> FloatArray:
         """(times, joints). The tick after the last time must be in the book."""
-        return _between_ticks(self._joints, self._first_tick, times_s)
+        angles = np.empty((len(times_s), len(self._part.joints)))
+        _between_ticks(self._joints, self._first_tick, times_s, angles)
+        return angles
 
     def take(self, stop_s: float) -> tuple[dict[str, Series], dict[str, Events]]:
         """All that came before `stop_s` and has not been taken yet."""
@@ -140,9 +142,8 @@ def _join(earlier: Records, later: Records) -> Records:
 
 
 @kernel
-def _between_ticks(states: Records, first_tick: int, times_s: FloatArray) -> FloatArray:
+def _between_ticks(states: Records, first_tick: int, times_s: FloatArray, angles: FloatArray) -> None:
     """Cubic Hermite interpolation, so that the angles have smooth speeds."""
-    angles = np.empty((len(times_s), states.shape[1]))
     for sample in range(len(times_s)):
         tick = int(times_s[sample] * TICK_RATE_HZ)
         x = times_s[sample] * TICK_RATE_HZ - tick
@@ -150,4 +151,3 @@ def _between_ticks(states: Records, first_tick: int, times_s: FloatArray) -> Flo
             before, after = states[tick - first_tick, joint], states[tick - first_tick + 1, joint]
             bend = TICK_S * x * (1 - x) * ((1 - x) * before.speed - x * after.speed)
             angles[sample, joint] = before.angle + x * x * (3 - 2 * x) * (after.angle - before.angle) + bend
-    return angles

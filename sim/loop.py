@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from myocore.arrays import FloatArray
-from sim.kernels import Records, kernel, record_type
+from sim.kernels import Records, kernel, kernel_with_references, record_type
 from sim.musculoskeletal.control import TICK_S, Controller, command
 from sim.musculoskeletal.fatigue import conduction_velocity, take_stock, tire, tremor
 from sim.musculoskeletal.hill import fibre_length
@@ -41,7 +41,7 @@ class Log(NamedTuple):
     spikes: Records
 
 
-@kernel
+@kernel_with_references
 def run_ticks(
     limb: Limb,
     controller: Controller,
@@ -58,30 +58,46 @@ def run_ticks(
         for joint in limb.skeleton.joints:
             joint.locked = joint.braced or task.resting[row]
         command(controller, limb, task.goals[row], task.willing[row], command_rng)
+        _drive(motor.pools, controller.nerves)
         _note_joints(limb, controller.senses, log.joints[row])
-        for index in range(len(motor.pools)):
-            pool, nerve, muscle = motor.pools[index], controller.nerves[index], limb.muscles[index]
-            pool.drive = drive_for(pool, nerve.command)
-            nerve.ceiling, nerve.tremor_size = capacity(pool), tremor(pool)
-
-            state, first_spike = log.muscles[row, index], n_spikes
-            state.drive, state.activation, state.force = (
-                pool.drive / FULL_DRIVE,
-                pool.activation,
-                muscle.force_n,
-            )
-            state.fibre_length = fibre_length(muscle, muscle.reach)
-            state.capacity, state.conduction_velocity = capacity(pool), pool.conduction_m_s
-
-            n_spikes = fire(pool, motor.units, tick * TICK_S, TICK_S, log.spikes, n_spikes, spike_rng)
-            for spike in log.spikes[first_spike:n_spikes]:
-                spike.conduction_m_s = conduction_velocity(motor.units[spike.unit], pool)
-                spike.fibre_length = state.fibre_length
-            advance_twitches(pool, TICK_S)
+        _note_muscles(motor.pools, limb.muscles, log.muscles[row])
+        n_spikes = _fire(motor, tick, log.muscles[row], log.spikes, n_spikes, spike_rng)
         _move(limb, motor.pools)
         if tick >= 0 and (tick + 1) % _TICKS_PER_TIRING == 0:
             _tire(motor, task, (tick + 1) % _TICKS_PER_STOCKTAKING == 0)
     return n_spikes
+
+
+@kernel
+def _drive(pools: Records, nerves: Records) -> None:
+    """Each pool gets the drive for its nerve's command, and tells the nerve how tired it is."""
+    for index in range(len(pools)):
+        pool, nerve = pools[index], nerves[index]
+        pool.drive = drive_for(pool, nerve.command)
+        nerve.ceiling, nerve.tremor_size = capacity(pool), tremor(pool)
+
+
+@kernel
+def _fire(
+    motor: Pools, tick: int, states: Records, spikes: Records, n_spikes: int, rng: np.random.Generator
+) -> int:
+    for index in range(len(motor.pools)):
+        pool, first_spike = motor.pools[index], n_spikes
+        n_spikes = fire(pool, motor.units, tick * TICK_S, TICK_S, spikes, n_spikes, rng)
+        for spike in spikes[first_spike:n_spikes]:
+            spike.conduction_m_s = conduction_velocity(motor.units[spike.unit], pool)
+            spike.fibre_length = states[index].fibre_length
+        advance_twitches(pool, TICK_S)
+    return n_spikes
+
+
+@kernel
+def _note_muscles(pools: Records, muscles: Records, states: Records) -> None:
+    for index in range(len(states)):
+        pool, muscle, state = pools[index], muscles[index], states[index]
+        state.drive, state.activation = pool.drive / FULL_DRIVE, pool.activation
+        state.force, state.fibre_length = muscle.force_n, fibre_length(muscle, muscle.reach)
+        state.capacity, state.conduction_velocity = capacity(pool), pool.conduction_m_s
 
 
 @kernel

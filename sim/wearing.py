@@ -14,7 +14,8 @@ from sim.scenario import Scenario
 from sim.synthetic_emg.anatomy import Build, place_units
 from sim.synthetic_emg.electrodes import place_array, place_poles
 from sim.synthetic_emg.muscle_maps import muscle_maps
-from sim.synthetic_emg.surface import ARRAY_LENGTH_STEP, PAIR_LENGTH_STEP, Surface
+from sim.synthetic_emg.surface import Surface
+from sim.synthetic_emg.unit_potentials import ARRAY_LENGTH_STEP, PAIR_LENGTH_STEP
 from sim.synthetic_emg.volume_conductor import Tissue
 
 # Each unit's potential at each electrode is kept, which at this limit can take 2.5 GB.

@@ -86,14 +86,16 @@ def add_field(
     first, stop = max(-cell, 0), min(2 * _CELLS_EACH_WAY - cell, len(field))
     if first >= stop:
         return
-    target = field[first:stop]
-    for down in range(2):
-        for out in range(2):
-            share = weight * (deeper if down else 1 - deeper) * (wider if out else 1 - wider)
-            further, nearer = np.float32(share * (position - cell)), np.float32(share * (1 + cell - position))
-            row = table[depth + down, across + out, cell + first :]
-            for index in range(len(target)):
-                target[index] += nearer * row[index] + further * row[index + 1]
+    target, start = field[first:stop], cell + first
+    a, b = table[depth, across, start:], table[depth, across + 1, start:]
+    c, d = table[depth + 1, across, start:], table[depth + 1, across + 1, start:]
+    of_a, of_b = np.float32((1 - deeper) * (1 - wider)), np.float32((1 - deeper) * wider)
+    of_c, of_d = np.float32(deeper * (1 - wider)), np.float32(deeper * wider)
+    further, nearer = np.float32(weight * (position - cell)), np.float32(weight * (1 + cell - position))
+    for i in range(len(target)):
+        here = of_a * a[i] + of_b * b[i] + of_c * c[i] + of_d * d[i]
+        ahead = of_a * a[i + 1] + of_b * b[i + 1] + of_c * c[i + 1] + of_d * d[i + 1]
+        target[i] += nearer * here + further * ahead
 
 
 @kernel

@@ -1,0 +1,152 @@
+"""Each unit's potential at each electrode, for a few lengths of its fibres.
+
+A potential is worked out when it is first needed, and kept.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from myocore.arrays import FloatArray, IntArray
+from sim.kernels import Record, Records, kernel
+from sim.synthetic_emg.anatomy import BUNDLES
+from sim.synthetic_emg.blending import LANES
+from sim.synthetic_emg.electrodes import Montage
+from sim.synthetic_emg.potentials import WAVE_CELLS, fibre_potential
+from sim.synthetic_emg.volume_conductor import CELL_M, add_field
+
+# Fibre lengths at which potentials are kept. Each unit's are staggered, so the whole muscle has no steps.
+# An array has so many channels that it keeps fewer.
+_SHORTEST, _SPAN = 0.4, 1.33
+PAIR_LENGTH_STEP, ARRAY_LENGTH_STEP = 0.07, 0.19
+
+_PLATE_TRAVEL = 0.7  # of the proximal half's change of length; the tendon and skin take up the rest
+
+
+class UnitPotentials(NamedTuple):
+    table: FloatArray
+    radius_m: float
+    territories: Records
+    length_step: float
+    poles: Records  # (channels, poles)
+    reference: Records
+    maps: FloatArray  # (muscles, channels), or no rows
+    starts: IntArray  # (units, lengths): a potential's first row in `values`, or 0 if not yet worked out
+    n_used: IntArray  # one number
+    values: (
+        FloatArray  # (cells, columns): the channels, then the maps, then zeros up to a multiple of `LANES`
+    )
+    scratch: FloatArray  # three rows, each long enough for any fibre
+
+
+def no_potentials_yet(
+    table: FloatArray,
+    radius_m: float,
+    territories: Records,
+    length_step: float,
+    montage: Montage,
+    maps: FloatArray,
+) -> UnitPotentials:
+    """Room for every potential. The system supplies memory only for the part that is used."""
+    n_lengths = round(_SPAN / length_step)
+    all_cells, most_cells = _count_cells(territories, length_step, n_lengths)
+    return UnitPotentials(
+        table,
+        radius_m,
+        territories,
+        length_step,
+        *montage,
+        maps,
+        starts=np.zeros((len(territories), n_lengths), dtype=np.int64),
+        n_used=np.ones(1, dtype=np.int64),
+        # The first row is never used, and rounding may make a reader look one row past the last.
+        values=np.zeros((all_cells + 2, LANES * math.ceil(sum(maps.shape) / LANES)), np.float32),
+        scratch=np.empty((3, 2 * most_cells), np.float32),
+    )
+
+
+@kernel
+def look_up(potentials: UnitPotentials, unit: int, fibre_length: float) -> tuple[int, int, float]:
+    """A unit's potential at the nearest length that is kept: its first row, its row count and that length."""
+    territory, step = potentials.territories[unit], potentials.length_step
+    level = round((fibre_length - _length(territory, 0, step)) / step)
+    level = min(max(level, 0), potentials.starts.shape[1] - 1)
+    length = _length(territory, level, step)
+    if potentials.starts[unit, level] == 0:
+        potentials.starts[unit, level] = _work_out(potentials, unit, length)
+    return potentials.starts[unit, level], _side_cells(territory, length) + WAVE_CELLS + 1, length
+
+
+@kernel
+def _length(territory: Record, level: int, step: float) -> float:
+    return _SHORTEST + (level + territory.stagger) * step
+
+
+@kernel
+def _side_cells(territory: Record, length: float) -> int:
+    longer_m = max(territory.proximal_m, territory.distal_m) * length
+    return int((longer_m + territory.taper_m / 2) / CELL_M) + 1
+
+
+@kernel
+def _count_cells(territories: Records, step: float, n_lengths: int) -> tuple[int, int]:
+    """In all the potentials, and in the longest."""
+    total = most = 0
+    for territory in territories:
+        for level in range(n_lengths):
+            n_cells = _side_cells(territory, _length(territory, level, step)) + WAVE_CELLS + 1
+            total, most = total + n_cells, max(most, n_cells)
+    return total, most
+
+
+@kernel
+def _work_out(potentials: UnitPotentials, unit: int, length: float) -> int:
+    """Put a potential in the next free rows, and give the first of them."""
+    territory, start = potentials.territories[unit], potentials.n_used[0]
+    table, radius_m, side = potentials.table, potentials.radius_m, _side_cells(territory, length)
+    proximal_m, distal_m = territory.proximal_m * length, territory.distal_m * length
+    shared, field = potentials.scratch[0, : 2 * side], potentials.scratch[1, : 2 * side]
+    potential = potentials.scratch[2, : side + WAVE_CELLS + 1]
+    rows = potentials.values[start : start + len(potential)]
+    shared.fill(0.0)
+    _add_poles(table, radius_m, territory, length, potentials.reference, shared)
+    for channel in range(len(potentials.poles)):
+        for cell in range(len(field)):
+            field[cell] = shared[cell]
+        _add_poles(table, radius_m, territory, length, potentials.poles[channel], field)
+        fibre_potential(field, proximal_m, distal_m, territory.taper_m, territory.area_m2 / length, potential)
+        for cell in range(len(potential)):
+            rows[cell, channel] = potential[cell]
+    if len(potentials.maps):
+        muscle = unit * len(potentials.maps) // len(potentials.territories)  # all have as many units
+        _apply_map(potentials.maps[muscle], rows, len(potentials.poles) + muscle)
+    potentials.n_used[0] += len(potential)
+    return start
+
+
+@kernel
+def _apply_map(weights: FloatArray, rows: FloatArray, column: int) -> None:
+    for row in range(len(rows)):
+        total = 0.0
+        for channel in range(len(weights)):
+            total += weights[channel] * rows[row, channel]
+        rows[row, column] = total
+
+
+@kernel
+def _add_poles(
+    table: FloatArray, radius_m: float, territory: Record, length: float, poles: Records, field: FloatArray
+) -> None:
+    """A muscle keeps its volume: as it shortens, it thickens, and its end plates slide towards its origin."""
+    plate_m = territory.plate_m + _PLATE_TRAVEL * territory.proximal_m * (length - 1)
+    for pole in poles:
+        first_cell_m = plate_m - pole.along_m - (len(field) // 2 - 0.5) * CELL_M
+        for bundle in range(BUNDLES):
+            depth_m = territory.depth_m[bundle]
+            # The tube is laid flat in such a way that the straight distance to the electrode is kept.
+            half_chord = math.sin((territory.around[bundle] - pole.around) / 2)
+            across_m = 2 * math.sqrt(radius_m * (radius_m - depth_m) / length) * half_chord
+            add_field(
+                table, depth_m / math.sqrt(length), across_m, first_cell_m, pole.weight / BUNDLES, field
+            )
