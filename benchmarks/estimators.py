@@ -23,7 +23,7 @@ from estimation.registry import estimator_descriptions
 from experiments.evaluation.results import Summary
 from experiments.evaluation.run import UPDATE_S, evaluate
 from experiments.evaluation.statistics import mean_of_defined
-from experiments.evaluation.tables import number
+from experiments.report.tables import number
 from experiments.simulation import simulate
 from hardware.formats import read
 from myocore.source import RecordingSource

@@ -29,6 +29,7 @@ from experiments.evaluation.splits import (
 from myocore.errors import InputError, warn
 from myocore.progress import Progress, no_progress
 from myocore.recording import Recording
+from myocore.wording import plural
 
 #: One step of the window features, so that each timed update does a whole estimate's work.
 UPDATE_S = 0.05
@@ -97,13 +98,14 @@ def evaluate(
         model = make_estimator(templates[label])
         model.fit([trial.recording for trial in fold.training], joints=chosen, progress=within)
         scorer.add(label, model, fold.test)
+    unit = "part" if parts else by
     if testing:
-        split = f"trained on {_count(training, by)}, tested on {_count(testing, by)}"
-        return scorer.result(split, by, training)
-    split = f"each of {_count(training, 'part' if parts else by)} left out in turn"
-    if folds and folds < len({trial.group for trial in training}):
-        split = f"{_count(training, 'part' if parts else by)} left out in {folds} folds"
-    return scorer.result(split, "part" if parts else by, training)
+        split = f"trained on {_count(training, unit)}, tested on {_count(testing, unit)}"
+    elif folds and folds < len({trial.group for trial in training}):
+        split = f"{_count(training, unit)} left out in {folds} folds"
+    else:
+        split = f"each of {_count(training, unit)} left out in turn"
+    return scorer.result(split, unit, training)
 
 
 @_each_warning_once()
@@ -217,5 +219,4 @@ def _part_of(progress: Progress, done: int, total: int) -> Progress:
 
 
 def _count(trials: list[Trial], by: str) -> str:
-    count = len({trial.group for trial in trials})
-    return f"{count} {by}{'s' * (count != 1)}"
+    return plural(len({trial.group for trial in trials}), by)

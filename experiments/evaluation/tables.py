@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+from experiments.report.tables import UNDEFINED, Table, aligned, interval_text, number, p_text
 
 if TYPE_CHECKING:
     from experiments.evaluation.results import Evaluation, Summary
@@ -14,15 +15,6 @@ TITLES = {
     "offline": "Offline: sees future EMG, so it cannot run live",
     "assisted": "Assisted: reads measured angles, so compare it only with its baseline",
 }
-#: Plain ASCII, since the output may be piped through any encoding.
-UNDEFINED = "-"
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
 
 
 def score_tables(evaluation: Evaluation) -> list[Table]:
@@ -93,10 +85,6 @@ def caveats(evaluation: Evaluation) -> list[str]:
     return notes
 
 
-def number(value: float, decimals: int) -> str:
-    return f"{value:z.{decimals}f}" if math.isfinite(value) else UNDEFINED
-
-
 def _score_cells(row: Summary) -> list[str]:
     change = f"{-row.improvement:+z.0%} on {row.baseline}" if math.isfinite(row.improvement) else UNDEFINED
     return [
@@ -111,17 +99,3 @@ def _score_cells(row: Summary) -> list[str]:
         UNDEFINED if row.estimator == row.baseline else change,
         number(row.update_ms, 2),
     ]
-
-
-def interval_text(bounds: tuple[float, float]) -> str:
-    return " to ".join(number(bound, 1) for bound in bounds) if math.isfinite(bounds[1]) else UNDEFINED
-
-
-def p_text(value: float) -> str:
-    return "<0.001" if value < 0.001 else number(value, 3)
-
-
-def aligned(table: Table) -> str:
-    lines = [table.header, *table.rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join([table.title, *("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)])

@@ -4,7 +4,6 @@ A page of a few seconds is drawn once, and each frame shows it bright up to the 
 """
 
 import math
-import warnings
 
 import numpy as np
 from matplotlib import font_manager, style
@@ -16,6 +15,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from estimation.metrics import score
 from experiments.mirror.traces import COLOURS, extremes, label, shown_channels, true_angles, unit_label
+from experiments.report.pictures import any_script
 from myocore.arrays import FloatArray
 from myocore.recording import Recording
 from sim.virtual_human.parts import BACKDROP
@@ -92,10 +92,7 @@ class FilmPlots:
         return picture
 
     def _turn_to(self, page: int) -> None:
-        with style.context(["default", STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing"
-            )  # a name in another script is drawn as boxes
+        with style.context(["default", STYLE]), any_script():
             canvas = FigureCanvasAgg(self._figure(page * self._page_samples))
             self._bright = _drawn(canvas)
             for axes in canvas.figure.axes:

@@ -18,6 +18,7 @@ from experiments.realism.statistics import (
     emg_statistics,
 )
 from experiments.report.page import Report
+from experiments.report.tables import in_columns
 from myocore.recording import Recording
 from myocore.style import MUTED, colour, styled_figure
 
@@ -34,9 +35,7 @@ class Comparison:
         self._names = dict(zip(SIDES, names, strict=True))
 
     def __str__(self) -> str:
-        rows = [list(self.header), *self.rows()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        table = in_columns([self.header, *self.rows()])
         notes = [textwrap.fill(note, 100, subsequent_indent="   ") for note in self.notes()]
         return "\n".join([*map(_printable, self.introductions()), "", *map(_printable, table), "", *notes])
 

@@ -1,1 +1,1 @@
-"""Self-contained HTML pages, and the style of their plots."""
+"""Self-contained HTML pages, and the tables and pictures on them."""

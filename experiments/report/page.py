@@ -1,20 +1,17 @@
 """Builds one HTML file that needs no other file and no network. All text is escaped."""
 
 import base64
-import io
 import mimetypes
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import jinja2
-import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from experiments.report.pictures import as_png
 from myocore.outputs import atomic_output
-from myocore.style import FIGURE_DPI, STYLE
 from myocore.version import __version__
 
 TEMPLATE = Path(__file__).with_name("page.html")
@@ -54,12 +51,7 @@ class Report:
         return self._add("table", header=header, rows=cells, numeric=numeric, caption=caption)
 
     def figure(self, figure: Figure, *, caption: str = "") -> Self:
-        image = io.BytesIO()
-        with mpl.rc_context(STYLE), warnings.catch_warnings():
-            # A name in a script that the font lacks is still readable in the tables.
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            figure.savefig(image, format="png", dpi=FIGURE_DPI, metadata={"Software": None})
-        return self._add("image", source=_data_url("image/png", image.getvalue()), caption=caption)
+        return self._add("image", source=_data_url("image/png", as_png(figure)), caption=caption)
 
     def film(self, path: str | Path, *, caption: str = "") -> Self:
         """Embed an MP4 or WebM film, or a GIF or a still picture."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimation.papers.bpnn import BpnnEstimator, OfflineBpnnEstimator
 from estimation.papers.envelopes import Envelope, aung_stages
-from experiments.evaluation.tables import Table
+from experiments.report.tables import Table
 from experiments.reproductions.protocol import Cue, Plan, rmse_deg, subjects_in_words
 from experiments.reproductions.published import AUNG_MSE
 from experiments.reproductions.result import Finding, Plot, Reproduction

@@ -15,7 +15,7 @@ from estimation.papers.dorgham import (
     smoothed_emg,
     spectrum_cutoff,
 )
-from experiments.evaluation.tables import Table, number
+from experiments.report.tables import Table, number
 from experiments.reproductions import dorgham2019_plots as plots
 from experiments.reproductions.protocol import Cue, Plan, subjects_in_words
 from experiments.reproductions.published import (

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from experiments.evaluation.tables import Table, number
 from experiments.report.page import Report
+from experiments.report.pictures import as_png
+from experiments.report.tables import Table, in_columns, number
 from experiments.reproductions import PAPERS
 from experiments.reproductions.protocol import Plan
 from myocore.outputs import atomic_output, make_folder
-from myocore.style import FIGURE_DPI, STYLE
 from myocore.version import __version__
 
 RESULTS_VERSION = 1
@@ -64,11 +63,7 @@ class Reproduction:
 
     def __repr__(self) -> str:
         table = self.comparison
-        lines = [table.header, *table.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        rows = [
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in lines
-        ]
+        rows = in_columns([table.header, *table.rows], flush_right=True)
         return "\n".join([table.title + " (quick run)" * self.plan.quick, *rows])
 
     @property
@@ -92,21 +87,7 @@ class Reproduction:
         }
 
     def report(self) -> Report:
-        page = Report(self.comparison.title, self.citation)
-        page.note(f"{CAVEAT} {QUICK_CAVEAT}" if self.plan.quick else CAVEAT)
-        page.table(self.comparison.header, self.comparison.rows)
-        for heading, paragraphs in {"Why they differ": self.reasons, "Protocol": self.protocol}.items():
-            page.heading(heading)
-            for paragraph in paragraphs:
-                page.text(paragraph)
-        page.heading("Figures")
-        for plot in self.plots.values():
-            page.figure(plot.figure, caption=plot.caption)
-        page.heading("Tables")
-        for table in self.tables.values():
-            page.table(table.header, table.rows, caption=table.title)
-        options = f" --subject {self.plan.first_subject}" + " --quick" * self.plan.quick
-        return page.heading("To repeat it").code(f"myotwin reproduce {self.paper} -o {self.paper}{options}")
+        return self._page(None)
 
     def save(self, folder: str | Path) -> Path:
         """Write report.html, results.json, each table as CSV and each figure as PNG. Returns the report."""
@@ -118,11 +99,32 @@ class Reproduction:
             ):
                 csv.writer(file, lineterminator="\n").writerows([table.header, *table.rows])
         for name, plot in self.plots.items():
-            with atomic_output(place / f"{name}.png") as scratch, mpl.rc_context(STYLE):
-                plot.figure.savefig(scratch, dpi=FIGURE_DPI, metadata={"Software": None})
+            with atomic_output(place / f"{name}.png") as scratch:
+                scratch.write_bytes(as_png(plot.figure))
         with atomic_output(place / "results.json") as scratch:
             scratch.write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
-        return self.report().save(place / "report.html")
+        return self._page(place).save(place / "report.html")
+
+    def _page(self, pictures: Path | None) -> Report:
+        """The figures are taken from the folder `pictures`, if they have been drawn there already."""
+        page = Report(self.comparison.title, self.citation)
+        page.note(f"{CAVEAT} {QUICK_CAVEAT}" if self.plan.quick else CAVEAT)
+        page.table(self.comparison.header, self.comparison.rows)
+        for heading, paragraphs in {"Why they differ": self.reasons, "Protocol": self.protocol}.items():
+            page.heading(heading)
+            for paragraph in paragraphs:
+                page.text(paragraph)
+        page.heading("Figures")
+        for name, plot in self.plots.items():
+            if pictures:
+                page.film(pictures / f"{name}.png", caption=plot.caption)
+            else:
+                page.figure(plot.figure, caption=plot.caption)
+        page.heading("Tables")
+        for table in self.tables.values():
+            page.table(table.header, table.rows, caption=table.title)
+        options = f" --subject {self.plan.first_subject}" + " --quick" * self.plan.quick
+        return page.heading("To repeat it").code(f"myotwin reproduce {self.paper} -o {self.paper}{options}")
 
 
 def _defined(value: float) -> float | None:

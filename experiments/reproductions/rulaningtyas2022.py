@@ -18,8 +18,9 @@ from estimation.papers.monte_carlo import (
 from estimation.papers.polynomial import OfflinePolynomialEstimator
 from experiments.evaluation.results import Evaluation
 from experiments.evaluation.run import evaluate
-from experiments.evaluation.tables import Table, number, score_tables
+from experiments.evaluation.tables import score_tables
 from experiments.report.plots import trace_figure
+from experiments.report.tables import Table, number
 from experiments.reproductions import published
 from experiments.reproductions.protocol import Plan, rmse_deg
 from experiments.reproductions.result import Finding, Plot, Reproduction

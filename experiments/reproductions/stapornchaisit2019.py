@@ -12,7 +12,7 @@ from estimation.papers.choosing import NONE, ROLES
 from estimation.papers.fingers import MykinChannelsEstimator, MykinIcaEstimator, PairEstimator, linear_twin
 from estimation.papers.mykin import quasi_tension_sections
 from experiments.evaluation.statistics import holm, mean_of_defined, paired_test
-from experiments.evaluation.tables import Table, number
+from experiments.report.tables import Table, number, p_text
 from experiments.reproductions import stapornchaisit2019_plots as plots
 from experiments.reproductions.protocol import Plan, subjects_in_words
 from experiments.reproductions.published import STAPORNCHAISIT_R
@@ -202,10 +202,6 @@ def _paired_tests(r: FloatArray) -> FloatArray:
     return np.array([holm([paired_test(one[a], one[b]) for a, b in PAIRS]) for one in r.transpose(1, 2, 0)])
 
 
-def _p(value: float) -> str:
-    return "<0.001" if value < 0.001 else number(value, 3)
-
-
 def _protocol(plan: Plan, subjects: range) -> list[str]:
     period_s, n_cycles = _size(plan)
     return [
@@ -226,7 +222,7 @@ def _protocol(plan: Plan, subjects: range) -> list[str]:
 def _reasons(r: FloatArray, tests: FloatArray, matches: FloatArray) -> list[str]:
     ours, published = r[0], list(STAPORNCHAISIT_R[MIXED].values())
     gains = [
-        f"{METHODS[a]} less {METHODS[b]} is {ours[a] - ours[b]:+.2f} (p {_p(p)}; published "
+        f"{METHODS[a]} less {METHODS[b]} is {ours[a] - ours[b]:+.2f} (p {p_text(p)}; published "
         f"{published[a] - published[b]:+.2f})"
         for (a, b), p in zip(PAIRS, tests[0], strict=True)
     ]
@@ -254,7 +250,7 @@ def _test_table(r: FloatArray, tests: FloatArray) -> Table:
             analysis,
             number(mean_of_defined(r[:, row, a] - r[:, row, b]), 3),
             f"{(r[:, row, a] > r[:, row, b]).sum()} of {len(r)}",
-            _p(p),
+            p_text(p),
         ]
         for row, analysis in enumerate(ANALYSES)
         for (a, b), p in zip(PAIRS, tests[row], strict=True)

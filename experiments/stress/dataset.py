@@ -12,13 +12,14 @@ from experiments.stress.entrants import file_stem
 from experiments.stress.journal import Journal
 from experiments.stress.messages import Trial, digest, versions
 from experiments.stress.outputs import INDEX, check_folder, write_manifest, write_table
-from experiments.stress.plan import Plan, Tasks, plural, size_of
+from experiments.stress.plan import Plan, Tasks, size_of
 from experiments.stress.pools import open_pool
 from experiments.stress.stressors import NEW_SUBJECT
 from experiments.stress.study import StudyLike, load_study
 from myocore.errors import unknown_name, warn
 from myocore.outputs import atomic_output, make_folder, refuse_to_replace
 from myocore.progress import Progress, no_progress
+from myocore.wording import plural
 from sim.scenario import SCENARIOS
 
 FORMATS = ("h5", "csv", "mat", "bdf")

@@ -9,10 +9,9 @@ from typing import Any
 
 from estimation.factory import is_built_in, make_estimator, settings_of
 from estimation.own.loading import users_code
-from experiments.stress.cohort import matching_files
 from experiments.stress.messages import Packed, digest
 from experiments.stress.own_code import pack
-from experiments.stress.study import Loaded
+from experiments.stress.study import Loaded, matching_files
 from myocore.errors import InputError
 
 MAX_LABEL = 80

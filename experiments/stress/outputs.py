@@ -4,7 +4,6 @@ import csv
 import hashlib
 import json
 import platform
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -17,8 +16,6 @@ from myocore.errors import InputError
 from myocore.outputs import atomic_output, refuse_to_replace
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from experiments.stress.results import StressResults
 
 FORMAT_VERSION = 1
@@ -121,23 +118,13 @@ def _old_manifest(folder: Path) -> dict[str, Any]:
 
 def _write_report(results: "StressResults", folder: Path) -> list[str]:
     """Gives the names of the files."""
+    from experiments.report.pictures import as_svg
     from experiments.stress.report import StressReport
 
     report = StressReport(results, folder)
     report.page.save(folder / REPORT)
     figures = {f"figures/{name}.svg": figure for name, figure in report.figures.items()}
     for name, figure in figures.items():
-        _save_svg(figure, folder / name)
+        with atomic_output(folder / name) as scratch:
+            scratch.write_bytes(as_svg(figure))
     return [REPORT, *figures]
-
-
-def _save_svg(figure: "Figure", path: Path) -> None:
-    """Text stays text, for an editor to restyle, and equal figures give equal files."""
-    import matplotlib as mpl
-
-    from myocore.style import STYLE
-
-    style = {**STYLE, "svg.fonttype": "none", "svg.hashsalt": "myotwin"}
-    with mpl.rc_context(style), warnings.catch_warnings(), atomic_output(path) as scratch:
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(scratch, format="svg", metadata={"Date": None, "Creator": None})

@@ -8,15 +8,18 @@ from typing import Any, NamedTuple
 
 from estimation.training import naming
 from experiments.stress import jobs
-from experiments.stress.cohort import Cohort, Fold, Take, check_size, cohort_of
+from experiments.stress.cohort import Cohort, Fold, Take, check_size
 from experiments.stress.conditions import Condition, design_of
 from experiments.stress.entrants import Entrant
 from experiments.stress.messages import Trial, digest, versions
 from experiments.stress.pools import Task
+from experiments.stress.recorded import RecordedCohort
 from experiments.stress.steps import lost_channels
 from experiments.stress.stressors import LOST_CHANNEL, NEW_SUBJECT
 from experiments.stress.study import Loaded
+from experiments.stress.virtual import VirtualCohort
 from myocore.progress import Progress
+from myocore.wording import plural
 
 
 class Case(NamedTuple):
@@ -43,7 +46,8 @@ class Cell:
 class Plan:
     def __init__(self, loaded: Loaded, progress: Progress) -> None:
         self.loaded, self.study = loaded, loaded.study
-        self.cohort: Cohort = cohort_of(loaded, progress)
+        is_virtual = self.study.recordings is None
+        self.cohort: Cohort = VirtualCohort(loaded) if is_virtual else RecordedCohort(loaded, progress)
         self.design = design_of(self.study, self.cohort.usual(), len(self.cohort.people))
 
     def cases(self, n_estimators: int = 1) -> list[Case]:
@@ -142,7 +146,3 @@ def size_of(plan: Plan, tasks: Tasks) -> str:
         f"{plural(tasks.n_trials, 'trial')} to {'simulate' if plan.cohort.is_virtual else 'prepare'} "
         f"({minutes:,.{int(0 < minutes < 10)}f} min of EMG)"
     )
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

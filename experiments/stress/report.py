@@ -11,19 +11,19 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from experiments.evaluation.statistics import mean_of_defined
-from experiments.evaluation.tables import Table, number
 from experiments.report.page import Report
 from experiments.report.plots import trace_figure
+from experiments.report.tables import Table, number
 from experiments.stress import plots, tables
 from experiments.stress.analysis import UNSTRESSED
 from experiments.stress.conditions import CROSS, level_text
 from experiments.stress.entrants import file_stem
 from experiments.stress.messages import OK
-from experiments.stress.plan import plural
 from experiments.stress.results import StressResults
 from experiments.stress.scoring import Worst, worst_path
 from experiments.stress.statistics import RESAMPLES
 from myocore.plots import joint_label
+from myocore.wording import plural
 from sim.scenario import load_scenario
 
 LONGEST_TRACE_S = 120.0

@@ -5,13 +5,14 @@ from typing import Any
 
 from experiments.stress.entrants import entrants_of
 from experiments.stress.outputs import check_folder, write_outputs
-from experiments.stress.plan import Plan, plural, size_of
+from experiments.stress.plan import Plan, size_of
 from experiments.stress.pools import open_pool
 from experiments.stress.results import StressResults
 from experiments.stress.scoring import Scoring
 from experiments.stress.study import StudyLike, load_study
 from myocore.outputs import make_folder
 from myocore.progress import Progress, no_progress
+from myocore.wording import plural
 
 
 class Stress:

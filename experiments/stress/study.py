@@ -1,5 +1,6 @@
 """A study's file, checked."""
 
+import glob
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -108,6 +109,14 @@ def bare_keys(values: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in values.items():
         flat |= bare_keys(value) if isinstance(value, Mapping) else {key.rpartition(".")[2]: value}
     return flat
+
+
+def matching_files(pattern: str, folder: Path) -> list[str]:
+    """The files that a name or a pattern such as data/*.csv stands for, as paths from `folder`."""
+    names = [pattern] if (folder / pattern).is_file() else glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+    if not (files := [Path(name).as_posix() for name in names if (folder / name).is_file()]):
+        raise InputError(f"No file matches {folder / pattern}. Paths start from the study's folder.")
+    return sorted(files)
 
 
 def scenario_keys() -> dict[str, str]:

@@ -4,11 +4,11 @@ import re
 import textwrap
 from collections import Counter
 
-from experiments.evaluation.tables import UNDEFINED, Table, aligned, interval_text, number, p_text
+from experiments.report.tables import UNDEFINED, Table, aligned, interval_text, number, p_text
 from experiments.stress.analysis import Analysis, Pair
 from experiments.stress.conditions import CROSS, level_text
-from experiments.stress.plan import plural
 from experiments.stress.statistics import mean_over
+from myocore.wording import plural
 
 #: Below this, a percentile bootstrap's intervals are clearly too narrow.
 FEW_UNITS = 10
