@@ -63,13 +63,15 @@ class _Arm(Part):
             person.segments,
             length_scale=person.length_scale,
             force_scale=person.force_scale,
+            flexor_leverage=person.flexor_leverage,
             model=scenario.muscle_model or "hill",
         )
 
     def adjust(self, limb: Limb, scenario: Scenario, person: Person) -> None:
         super().adjust(limb, scenario, person)
         arm.change_load(limb, person.segments, scenario.load_kg)
-        limb.skeleton.joints["stiffness"][ARM_JOINTS.index("elbow_flexion")] = person.elbow_stiffness_nm_rad
+        elbow = limb.skeleton.joints[ARM_JOINTS.index("elbow_flexion")]
+        elbow["stiffness"], elbow["slack"] = person.elbow_stiffness_nm_rad, np.radians(person.elbow_slack_deg)
         limb.skeleton.joints["braced"] = np.char.startswith(ARM_JOINTS, "shoulder") & scenario.braced
 
     def moving_joints(self, scenario: Scenario) -> tuple[str, ...]:

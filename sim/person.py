@@ -46,7 +46,16 @@ class PersonSettings(Settings):
         None, ge=0.5, le=20, description="Spread of a unit's end plates along its fibres"
     )
     elbow_stiffness_nm_rad: float | None = Field(
-        None, ge=0, le=10, description="How soft tissue resists bending the elbow"
+        None, ge=0, le=60, description="How soft tissue resists bending the elbow"
+    )
+    elbow_slack_deg: float | None = Field(
+        None, ge=0, le=140, description="The angle past which it resists; large where flesh meets flesh"
+    )
+    flexor_leverage: float | None = Field(
+        None,
+        ge=0.6,
+        le=1.4,
+        description="The elbow flexors' moment arms, and so their shortening; 1 is usual",
     )
     cocontraction: float | None = Field(None, ge=0, le=1, description="Antagonists' share of the effort")
     tone: float | None = Field(None, ge=0, le=0.5, description="Activation that no muscle falls below")
@@ -98,6 +107,8 @@ class Person:
     conduction_m_s: float = 4.1
     end_plate_scatter_mm: float = 5.0
     elbow_stiffness_nm_rad: float = 1.3
+    elbow_slack_deg: float = math.degrees(0.6)
+    flexor_leverage: float = 1.0
     cocontraction: float = 0.08
     tone: float = 0.0
     flexor_coupling: float = 0.0

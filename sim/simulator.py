@@ -23,7 +23,7 @@ from sim.trial import Trial
 FIXED_KEYS = (
     "electrodes", "device", "rate_hz", "save_spikes", "angles_file", "preset", "sex", "height_m", "mass_kg",
     "segment_table", "strength", "fat_mm", "motor_units", "conduction_m_s", "end_plate_scatter_mm",
-    "placement_error_mm", "muscle_model", "hand_stiffness", "save_muscle_signals",
+    "placement_error_mm", "muscle_model", "hand_stiffness", "save_muscle_signals", "flexor_leverage",
 )  # fmt: skip
 COMPILING = "Compiling the simulator, which happens once and takes about half a minute"
 

@@ -8,7 +8,7 @@ from myocore.arrays import FloatArray
 from myocore.joints import ARM_JOINTS, ARM_RANGES_DEG
 from sim.musculoskeletal.anthropometry import ArmSegments
 from sim.musculoskeletal.limb import Limb, build_limb
-from sim.musculoskeletal.muscle_table import read_tables, scaled_muscles, steadying
+from sim.musculoskeletal.muscle_table import Tables, read_tables, scaled_muscles, steadying
 from sim.musculoskeletal.muscles import MuscleModel
 from sim.musculoskeletal.skeleton import Joint, Link, build_skeleton, inverse_dynamics
 
@@ -23,6 +23,7 @@ def build_arm(
     load_kg: float = 0.0,
     length_scale: float = 1.0,
     force_scale: float = 1.0,
+    flexor_leverage: float = 1.0,
     model: MuscleModel = "hill",
 ) -> Limb:
     """The scales are relative to the reference man. Joints are in the order of `ARM_JOINTS`.
@@ -30,8 +31,15 @@ def build_arm(
     `model` is that of the muscles that cross the elbow. The shoulder's own are always Hill's.
     """
     mykin_joints = ("elbow_flexion",) if model == "mykin" else ()
-    muscles, paths = scaled_muscles(_TABLES, length_scale, force_scale, mykin_joints)
+    rows = {name: _with_leverage(row, flexor_leverage) for name, row in _TABLES["muscles"].items()}
+    muscles, paths = scaled_muscles(_TABLES | {"muscles": rows}, length_scale, force_scale, mykin_joints)
     return build_limb(arm_links(segments, load_kg), muscles, paths)
+
+
+def _with_leverage(row: Tables, flexor_leverage: float) -> Tables:
+    """A flexor with longer moment arms shortens more, and so is weaker at the top of a curl."""
+    arms_mm = np.asarray(row.get("elbow_flexion", 0))
+    return row | {"elbow_flexion": flexor_leverage * arms_mm} if arms_mm.min() > 0 else row
 
 
 def arm_links(segments: ArmSegments, load_kg: float = 0.0) -> list[Link]:
