@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Literal, Self, get_args
+from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -25,6 +25,16 @@ MODES: tuple[str, ...] = get_args(Mode)
 Update = Callable[[FloatArray], FloatArray]
 
 PREDICT_BLOCK_S = 5.0
+#: The share of the true angles that an `Interval` is meant to hold.
+COVERAGE = 0.9
+
+
+class Interval(NamedTuple):
+    """Angles, and bounds meant to hold 90 % of the true ones. Each is (samples, joints), in radians."""
+
+    angles: FloatArray
+    low: FloatArray
+    high: FloatArray
 
 
 class Estimator(BaseEstimator):
@@ -55,6 +65,10 @@ class Estimator(BaseEstimator):
     bounded: bool = True
     #: False where a causal estimator has a `_predict` of its own, which the stream only follows.
     predicts_by_stream: bool = True
+    #: Whether each joint has a second column in what `_start` gives: how far its interval reaches each way.
+    gives_interval: bool = False
+    #: Whether it has learned from the simulator, so that simulated scores cannot prove it.
+    knows_simulator: bool = False
 
     @property
     def works_in_blocks(self) -> bool:
@@ -93,12 +107,16 @@ class Estimator(BaseEstimator):
         """The angles of `joints_` in radians, (samples, joints), on the EMG's clock."""
         if not self.works_in_blocks:
             return self._predict_at_once(recording)
-        stream, signal = self.stream(), replace(recording, truth={}, events={})
-        size = max(1, round(PREDICT_BLOCK_S * recording.rate_hz))
-        angles = np.empty((recording.n_samples, len(self.joints_)))
-        for first in range(0, recording.n_samples, size):
-            angles[first : first + size] = stream.update(signal.samples(first, first + size))
-        return angles
+        return _in_blocks(self.stream().update, recording, (len(self.joints_),))
+
+    def predict_interval(self, recording: Recording) -> Interval:
+        """What `predict` gives, with its uncertainty. Only an estimator that `gives_interval` has one."""
+        stream = self.stream()
+        stream.update_interval(recording.samples(0, 0))
+        parts = _in_blocks(
+            lambda block: np.stack(stream.update_interval(block), axis=2), recording, (len(self.joints_), 3)
+        )
+        return Interval(*np.moveaxis(parts, 2, 0))
 
     def stream(self) -> Stream:
         """A new run, which takes a recording a block at a time and gives what `predict` would."""
@@ -108,8 +126,7 @@ class Estimator(BaseEstimator):
             raise InputError(
                 f"{self.name} is {self.mode}: it needs {needs}, so it cannot stream. Use a causal estimator."
             )
-        update = self._start()
-        return Stream(reads, lambda emg: self._bound(update(emg)), self.start_angles_)
+        return Stream(reads, self._start(), self._initial(), self._bound, len(self.joints_))
 
     def _fit(self, trials: list[Recording], progress: Progress) -> None:
         """Learn. The trials' angles are those of `joints_`; a row is all NaN where it must not be learned."""
@@ -118,6 +135,11 @@ class Estimator(BaseEstimator):
     def _start(self) -> Update:
         """A causal estimator's new run. Its blocks are never empty."""
         raise NotImplementedError
+
+    def _initial(self) -> FloatArray:
+        """A run's output until it has heard enough."""
+        margins = np.ptp(self.angle_range_, axis=0) / 2
+        return np.concatenate([self.start_angles_, margins]) if self.gives_interval else self.start_angles_
 
     def _predict(self, recording: Recording) -> FloatArray:
         """An offline or assisted estimate. Only an assisted one finds angles in the recording."""
@@ -160,18 +182,39 @@ class Estimator(BaseEstimator):
 class Stream:
     """One run of a causal estimator. Its output does not depend on how the EMG is cut into blocks."""
 
-    def __init__(self, reads: ModelInput, update: Update, start_angles: FloatArray) -> None:
-        self._guard = InputGuard(reads)
-        self._rate_hz = reads.rate_hz
-        self._update = update
-        self._start_angles = start_angles
+    def __init__(
+        self, reads: ModelInput, update: Update, initial: FloatArray, bound: Update, n_joints: int
+    ) -> None:
+        self._guard, self._rate_hz = InputGuard(reads), reads.rate_hz
+        self._update, self._initial, self._bound, self._n_joints = update, initial, bound, n_joints
 
     def update(self, block: Recording) -> FloatArray:
         """The angles for the next block's samples: (samples, joints), in radians."""
-        if block.n_samples == 0:
-            return np.empty((0, len(self._start_angles)))
-        emg = self._guard.emg(block)
-        if not same_rate(block.rate_hz, self._rate_hz):
-            resampler = Resampler(block.rate_hz, self._rate_hz, block.kind)
-            self._update, self._rate_hz = through(resampler, self._update, self._start_angles), block.rate_hz
-        return self._update(emg)
+        return self._advance(block)[0]
+
+    def update_interval(self, block: Recording) -> Interval:
+        """In place of `update`: the same angles, with their uncertainty."""
+        if len(self._initial) == self._n_joints:
+            raise InputError("This estimator gives no uncertainty. Use twin, which does.")
+        angles, margins = self._advance(block)
+        return Interval(angles, angles - margins, angles + margins)
+
+    def _advance(self, block: Recording) -> tuple[FloatArray, FloatArray]:
+        outputs: FloatArray = np.empty((0, len(self._initial)))
+        if block.n_samples:
+            emg = self._guard.emg(block)
+            if not same_rate(block.rate_hz, self._rate_hz):
+                resampler = Resampler(block.rate_hz, self._rate_hz, block.kind)
+                self._update, self._rate_hz = through(resampler, self._update, self._initial), block.rate_hz
+            outputs = self._update(emg)
+        return self._bound(outputs[:, : self._n_joints]), outputs[:, self._n_joints :]
+
+
+def _in_blocks(
+    update: Callable[[Recording], FloatArray], recording: Recording, shape: tuple[int, ...]
+) -> FloatArray:
+    signal, size = replace(recording, truth={}, events={}), max(1, round(PREDICT_BLOCK_S * recording.rate_hz))
+    outputs = np.empty((recording.n_samples, *shape))
+    for first in range(0, recording.n_samples, size):
+        outputs[first : first + size] = update(signal.samples(first, first + size))
+    return outputs

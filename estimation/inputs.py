@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +29,11 @@ WATCH_S = 1.0
 
 @dataclass(frozen=True)
 class ModelInput:
-    """What a model reads. `offset` and `spread` are each channel's median and standard deviation."""
+    """What a model reads. `offset` and `spread` are each channel's median and standard deviation.
+
+    A model that can read another person's recording takes `any_unit`. Its `stand_ins` are, among a
+    recording's channels, those that may serve for its own.
+    """
 
     channels: tuple[str, ...]
     rate_hz: float
@@ -37,6 +41,8 @@ class ModelInput:
     kind: SignalKind
     offset: FloatArray
     spread: FloatArray
+    any_unit: bool = False
+    stand_ins: Callable[[Sequence[str]], Mapping[str, str]] | None = None
 
     @staticmethod
     def of(recordings: Sequence[Recording]) -> ModelInput:
@@ -134,11 +140,15 @@ class InputGuard:
 
     def _columns(self, block: Recording) -> list[int]:
         columns = {name: column for column, name in enumerate(block.channels)}
+        if self._expected.stand_ins and not columns.keys() >= set(self._expected.channels):
+            for name, other in self._expected.stand_ins(block.channels).items():
+                columns[name] = columns[other]
+                self._warn_once(f"no {name}", f"There is no channel {name}. Reading {other} in its place.")
         if missing := [name for name in self._expected.channels if name not in columns]:
             raise InputError(
                 f"The model needs the channels {listing(self._expected.channels)}, but the recording has "
                 f"{listing(block.channels) or 'none'}. Supply {listing(missing)}, "
-                "or fit a model on the recording's channels."
+                "or fit a model on the recording's channels. A device's are named by --set names=A,B."
             )
         return [columns[name] for name in self._expected.channels]
 
@@ -151,6 +161,8 @@ class InputGuard:
             self._warn_once("unit", f"{units} Taking them to be the same.")
         elif unit in VOLTS and wanted in VOLTS:
             self._warn_once("unit", f"{units} Converting to {wanted}.")
+        elif self._expected.any_unit:
+            self._warn_once("unit", f"{units} Treating that as a change of gain.")
         else:
             raise InputError(f"{units} Fit and predict in one unit.")
         return _conversion(unit, wanted)

@@ -30,6 +30,12 @@ def _trees() -> type:
     return TreesEstimator
 
 
+def _twin() -> type:
+    from estimation.twin.estimator import TwinEstimator
+
+    return TwinEstimator
+
+
 def _hill() -> type:
     from estimation.hill import HillEstimator
 
@@ -37,6 +43,7 @@ def _hill() -> type:
 
 
 _ESTIMATORS: dict[str, tuple[str, Callable[[], type]]] = {
+    "twin": ("Learns from virtual people and from your trials; the one to pick", _twin),
     "mean": ("Always the mean training angle: the score to beat", _mean),
     "ridge": ("Linear regression on the recent EMG amplitude and its trend", _ridge),
     "trees": ("Extra trees on the same features: a strong baseline", _trees),

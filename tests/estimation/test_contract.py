@@ -123,7 +123,13 @@ def test_predicts_a_very_short_recording(name, n_samples):
 def test_says_when_the_channels_or_unit_are_wrong(name):
     with pytest.raises(InputError, match="needs the channels biceps, triceps, but the recording has biceps"):
         fitted(name).predict(probe().pick(channels=["biceps"]))
-    with pytest.raises(InputError, match="unit is uV, but the recording's is counts"):
+    units = "unit is uV, but the recording's is counts"
+    reads_any_unit = name == "twin"
+    with (
+        pytest.warns(MyotwinWarning, match=units)
+        if reads_any_unit
+        else pytest.raises(InputError, match=units)
+    ):
         fitted(name).predict(replace(probe(), unit="counts"))
 
 

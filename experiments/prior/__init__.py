@@ -1,0 +1,1 @@
+"""Trains the networks that `twin` ships with, on simulated people alone."""

@@ -1,0 +1,164 @@
+"""Virtual people for `twin` to learn from. They differ far more than the simulator's usual subjects.
+
+Each does three trials in a row. The first two are alike, and the third has another load, or fatigue, or both.
+"""
+
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimation.twin.bands import STEP_S, Bands
+from estimation.twin.sites import PRIOR_JOINTS, SITES
+from experiments.prior.protocols import RATE_HZ, draw_style, log_uniform, perform, wander
+from myocore.arrays import FloatArray
+from myocore.errors import MyotwinWarning
+from myocore.joints import ARM_JOINTS, ARM_RANGES_DEG
+from myocore.outputs import atomic_output
+from myocore.randomness import random_stream
+from myocore.recording import Recording
+from sim.person import Person, PersonSettings, draw_person
+from sim.simulator import Simulator
+
+#: Far above the subjects that scores are reported on.
+FIRST_SUBJECT = 100_000
+N_TRIALS, TRIAL_S = 3, 30.0
+TRIAL_STEPS = round(TRIAL_S / STEP_S)
+_TASKS = {"elbow_flexion": 0.8, "shoulder_flexion": 0.06, "shoulder_abduction": 0.05, "reach": 0.09}
+#: What the reference man can lift again and again.
+_MOST_KG = {"elbow": 10.0, "shoulder": 3.5}
+
+
+class Member(NamedTuple):
+    """(steps, sites, 1 + bands) `bands` in µV, and (steps, joints) `angles` of the `PRIOR_JOINTS`."""
+
+    bands: FloatArray
+    angles: FloatArray
+    sites: np.ndarray  # the numbers in SITES
+    moving: np.ndarray  # for each joint
+
+
+def member(number: int, folder: Path) -> Member:
+    """Simulated once, and then kept in the folder."""
+    path = folder / f"{number}.npz"
+    if not path.exists():
+        with atomic_output(path) as scratch:
+            np.savez(scratch, **simulate_member(number)._asdict())
+    with np.load(path) as arrays:
+        return Member(**arrays)
+
+
+def simulate_member(number: int) -> Member:
+    subject, rng = FIRST_SUBJECT + number, random_stream("cohort", number)
+    person, task = draw_person(subject, PersonSettings()), str(rng.choice(list(_TASKS), p=[*_TASKS.values()]))
+    is_curl = task == "elbow_flexion"
+    n_sites = int(rng.choice([1, 3, len(SITES)], p=[0.15, 0.5, 0.35])) if is_curl else len(SITES)
+    conditions = _conditions(person.force_scale * _MOST_KG["elbow" if is_curl else "shoulder"], rng)
+    settings = _body(person, rng) | _placement(rng) | conditions[0]
+    settings |= {"electrodes": SITES[:n_sites], "braced": is_curl and rng.random() < 0.25}
+    loads_kg = [condition["load_kg"] for condition in conditions]
+    with warnings.catch_warnings(action="ignore", category=MyotwinWarning):
+        follow = _as_recording(_curls(loads_kg, settings["braced"], rng) if is_curl else _raises(task, rng))
+        simulator = Simulator("follow", subject=subject, follow=follow, save_spikes=False, **settings)
+    hear, bands, angles = Bands(simulator.rate_hz, "raw"), [], []
+    for trial, following in zip(simulator.blocks(TRIAL_S), [*conditions[1:], {}], strict=True):
+        steps, ends = hear(trial.emg)
+        bands.append(steps.astype(np.float32))
+        angles.append(trial.pick(joints=PRIOR_JOINTS).angles[ends].astype(np.float32))
+        simulator.update(**following)
+    moving = np.array([task in (joint, "reach") for joint in PRIOR_JOINTS])
+    return Member(np.concatenate(bands), np.concatenate(angles), np.arange(n_sites), moving)
+
+
+def _body(person: Person, rng: np.random.Generator) -> dict[str, Any]:
+    """Half have flesh that meets near the top of a curl, where it takes a squeeze to go on."""
+    traits = {
+        "flexor_leverage": float(np.clip(rng.normal(1, 0.13), 0.7, 1.35)),
+        "fat_mm": float(np.clip(person.fat_mm * rng.lognormal(-0.1, 0.3), 1.5, 25)),
+        "end_plate_scatter_mm": min(person.end_plate_scatter_mm * rng.lognormal(0, 0.3), 20),
+        "cocontraction": min(person.cocontraction * rng.lognormal(0, 0.6), 0.6),
+        "elbow_stiffness_nm_rad": person.elbow_stiffness_nm_rad * rng.lognormal(-0.2, 0.5),
+        "fatigue_rate": rng.uniform(0, 1),
+    }
+    if rng.random() < 0.4:
+        traits["elbow_slack_deg"] = slack_deg = rng.uniform(60, 115)
+        traits["elbow_stiffness_nm_rad"] = person.force_scale * log_uniform(rng, 60, 500) / (130 - slack_deg)
+    return traits
+
+
+def _placement(rng: np.random.Generator) -> dict[str, Any]:
+    return {
+        "shift_along_mm": float(np.clip(rng.normal(-8, 20), -60, 30)),
+        "shift_across_mm": rng.normal(0, 6),
+        "spacing_mm": rng.uniform(10, 32),
+        "noise_uv": log_uniform(rng, 0.8, 3),
+        "heartbeat_uv": log_uniform(rng, 10, 200) * (rng.random() < 0.4),
+        "rate_hz": 2000 if rng.random() < 0.6 else 1000,
+    }
+
+
+def _conditions(most_kg: float, rng: np.random.Generator) -> list[dict[str, Any]]:
+    """Many people never let go at the bottom, least of all with a weight in the hand: that is the tone."""
+    grip = rng.uniform(0, 0.35) * (rng.random() < 0.45)
+
+    def holding(load_kg: float) -> dict[str, Any]:
+        unloaded = 0.03 * (rng.random() < 0.5)
+        return {"load_kg": load_kg, "tone": grip * (unloaded + 0.4 * load_kg / most_kg)}
+
+    def any_load() -> float:
+        return most_kg * log_uniform(rng, 0.05, 1) * (rng.random() < 0.7)
+
+    usual_kg = any_load()
+    first = holding(usual_kg)
+    second = first if rng.random() < 0.7 else holding(min(abs(usual_kg + rng.normal(0, 1)), most_kg))
+    tired = rng.random() < 0.4
+    third = first if tired and rng.random() < 0.7 else holding(most_kg * rng.random() * (rng.random() < 0.8))
+    return [first, second, third | ({"initial_fatigue": rng.uniform(0.15, 0.55)} if tired else {})]
+
+
+def _trials(rng: np.random.Generator) -> FloatArray:
+    """(trials, samples) shares of the range. People mostly keep their style from trial to trial."""
+    habit = draw_style(rng)
+    styles = [habit if rng.random() < 0.65 else draw_style(rng) for _ in range(N_TRIALS)]
+    return np.array([perform(style, TRIAL_S, rng) for style in styles])
+
+
+def _curls(loads_kg: list[float], braced: bool, rng: np.random.Generator) -> dict[str, FloatArray]:
+    low = abs(rng.normal(0, 6)) + rng.uniform(0, 30) * (rng.random() < 0.08)
+    highs = np.clip(rng.normal(119, 14) + rng.normal(0, 3, (N_TRIALS, 1)), 75, 143)
+    elbow = low + (highs - low) * _trials(rng)
+    heaviness = np.array([[load_kg / (load_kg + 2.5)] for load_kg in loads_kg])
+    sway = (rng.normal(-0.02, 0.06) + rng.uniform(-0.08, 0.3) * heaviness) * (not braced)
+    flexion = rng.uniform(15, 50) if braced and rng.random() < 0.35 else rng.normal(2, 6)
+    drift = 2 * wander(elbow.size, 6, rng)
+    return {
+        "elbow_flexion": elbow.ravel(),
+        "shoulder_flexion": flexion + (sway * elbow).ravel() + drift,
+        "shoulder_abduction": log_uniform(rng, 3, 20) + wander(elbow.size, 6, rng),
+    }
+
+
+def _raises(task: str, rng: np.random.Generator) -> dict[str, FloatArray]:
+    share = _trials(rng).ravel()
+    elevation, elbow = 3 + rng.normal(95, 15) * share, rng.uniform(3, 20) + 2 * wander(len(share), 4, rng)
+    bearing = (90 if task == "shoulder_flexion" else 0) + rng.normal(0, 7) + 3 * wander(len(share), 4, rng)
+    if task == "reach":
+        every_s = rng.uniform(1.5, 4)
+        elevation, bearing, elbow = (
+            middle + half * np.tanh(wander(len(share), every_s, rng))
+            for middle, half in ((50, 48), (47, 48), (62, 60))
+        )
+    return {
+        "elbow_flexion": elbow,
+        "shoulder_flexion": elevation * np.sin(np.radians(bearing)),
+        "shoulder_abduction": elevation * np.cos(np.radians(bearing)),
+    }
+
+
+def _as_recording(degrees: dict[str, FloatArray]) -> Recording:
+    joints = tuple(joint for joint in ARM_JOINTS if joint in degrees)
+    angles = np.radians([np.clip(degrees[joint], *ARM_RANGES_DEG[joint]) for joint in joints]).T
+    return Recording(
+        emg=np.empty((len(angles), 0)), rate_hz=RATE_HZ, channels=(), angles=angles, joints=joints
+    )
