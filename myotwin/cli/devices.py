@@ -33,7 +33,7 @@ def devices(
         ),
     ] = None,
 ) -> None:
-    """List the devices that are plugged in, and the LSL streams on the network."""
+    """List the plugged-in devices and the network's LSL streams."""
     from experiments.sources import device_type
     from hardware.discovery import find_devices
 
@@ -80,7 +80,7 @@ def record(
     *,
     reading: Reading,
 ) -> None:
-    """Save a source, showing each channel's level, clipping and mains share."""
+    """Save a source. Each channel's level, clipping and mains share are shown."""
     from experiments.recorder.cue import after_countdown, scenario_cue, share_settings
     from experiments.recorder.display import Display
     from experiments.recorder.saving import Recorder, check_duration
@@ -164,7 +164,7 @@ def emulate(
     *,
     reading: Reading,
 ) -> None:
-    """Serve simulated EMG in a real device's protocol, and print the SOURCE that reads it."""
+    """Serve simulated EMG in a real device's protocol. It prints the SOURCE that reads it."""
     from experiments import emulation
     from experiments.sources import open_source
 

@@ -100,7 +100,7 @@ def predict(
     *,
     reading: Reading,
 ) -> None:
-    """Estimate joint angles from a recording's EMG, and write them in degrees, a row for each sample."""
+    """Estimate a recording's joint angles. They are written in degrees, a row for each sample."""
     import numpy as np
 
     from estimation.model_file import load_model

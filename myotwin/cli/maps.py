@@ -24,7 +24,7 @@ def maps(
         Path | None, typer.Option(metavar="CSV", help="The electrodes' places, if the model has none.")
     ] = None,
 ) -> None:
-    """Show the components or channels that a model chose for each joint, and those that it passed over."""
+    """Show what a finger model chose for each joint. It lists the components or channels passed over too."""
     from estimation.model_file import load_model
     from estimation.papers.fingers import PairEstimator
     from experiments.report.maps import layout_of, shortlists, sources_figure

@@ -70,7 +70,7 @@ def mirror(
     *,
     reading: Reading,
 ) -> None:
-    """Move a virtual arm by a source's EMG: in the browser, in PyBullet's window or in a film."""
+    """Move a virtual arm by a source's EMG. See it in the browser, in PyBullet's window or in a film."""
     if not (model_paths or calibrate):
         raise InputError(
             "Give --model MODEL, a file that `myotwin fit` wrote, or --calibrate to fit one now."
@@ -210,7 +210,7 @@ def urdf(
         list[str] | None, _option("KEY=VALUE", "sex, height_m, mass_kg or segment_table.", "--set")
     ] = None,
 ) -> None:
-    """Export the figure, with its arms' masses and joints, for robot and physics programs."""
+    """Export the figure for robot and physics programs. It has the arms' masses and joints."""
     from sim.virtual_human.urdf import export_urdf
 
     print(f"Wrote {export_urdf(output, subject=subject, **settings_from(pairs))}")

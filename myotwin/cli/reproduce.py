@@ -30,7 +30,7 @@ def reproduce(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
 ) -> None:
-    """Repeat a paper's protocol on virtual subjects, and set the results beside the published ones."""
+    """Repeat a paper's protocol on virtual subjects. It sets the results beside the published ones."""
     if paper not in PAPERS:
         raise unknown_name("paper", paper, PAPERS)
     if output:

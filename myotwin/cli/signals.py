@@ -44,7 +44,7 @@ def compare(
     *,
     reading: Reading,
 ) -> None:
-    """Put two recordings' EMG statistics beside each other and beside the real ranges.
+    """Put two recordings' EMG statistics beside the real ranges.
 
     Reading options are for the file that says less of itself: another program's file before myotwin's
     CSV, and that before myotwin's HDF5. Between two of a kind, they are for both.
@@ -123,16 +123,13 @@ def _measure(path: Path, reading: Reading, channel: str | None, joint: str | Non
 
 def _self_description(path: Path) -> int:
     """How much a file says of itself: 2 for our own HDF5, 1 for our plain CSV, and 0 for any other."""
-    import h5py
-
-    from hardware.formats.native import FORMAT_NAME
+    from hardware.formats.hdf5 import is_native
 
     try:
         if not path.is_file():
             return 0
-        if h5py.is_hdf5(path):
-            with h5py.File(path, locking=False) as file:
-                return 2 * (str(file.attrs.get("format")) == FORMAT_NAME)
+        if is_native(path):
+            return 2
         with path.open("rb") as text:
             return int(text.read(9) == b"time [s],")
     except OSError:

@@ -62,7 +62,7 @@ def stress(
     pairs: Changes = None,
     dry_run: DryRun = False,
 ) -> None:
-    """Find how much fatigue, noise or electrode shift estimators can take."""
+    """Find where estimators break under fatigue, noise and the like."""
     if fail_above is not None and not 0 < fail_above < math.inf:
         raise InputError(f"--fail-above cannot be {fail_above:g}. It must be a number of degrees, above 0.")
 
@@ -104,7 +104,7 @@ def dataset(
     pairs: Changes = None,
     dry_run: DryRun = False,
 ) -> None:
-    """Write a cohort's trials, with an index of their labels, for training elsewhere."""
+    """Write a cohort's trials, for training elsewhere. An index has their labels."""
     from experiments.stress.dataset import Dataset
 
     with progress_display() as progress:

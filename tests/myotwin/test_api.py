@@ -27,3 +27,10 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "numba", "scipy", "matplotlib", "pybullet", "pydantic"}
+
+
+def test_help_cuts_no_summary_short(run, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    summaries = run("--help").out.partition("Commands:")[2]
+    assert "mirror" in summaries
+    assert "..." not in summaries
