@@ -1,16 +1,19 @@
 """Estimates fitted to the user's trials, from the most general to the most personal.
 
 The first three are the prior: as it is, rescaled to the user's angles, and rescaled from one site alone. The
-other three add what the rescaled prior missed at like moments in the trials, by kernel ridge regression. They
-differ in what makes moments alike, and so in what they survive. Far from all they know, they add nothing.
+next three add what the rescaled prior missed at like moments in the trials, by kernel ridge regression. They
+differ in what makes moments alike, and so in what they survive. The last is a forest of extra trees.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
+from sklearn.ensemble import ExtraTreesRegressor
 
 from estimation.features import amplitude_range
+from estimation.trees import MAX_LEAVES, Forest, flatten_forest, walk_forest
 from estimation.twin.evidence import Evidence, feature_groups
 from myocore.arrays import FloatArray, IntArray
 
@@ -21,7 +24,9 @@ LIKENESSES = (
     {"guesses": 0.5, "summary": 0.5, "changes": 1.0, "spectra": 1.0, "ratios": 1.0},
     {"guesses": 0.3, "summary": 0.3, "changes": 0.3, "spectra": 0.7, "ratios": 0.7, "levels": 2.0},
 )
-N_EXPERTS = 3 + len(LIKENESSES)
+N_EXPERTS = 3 + len(LIKENESSES) + 1
+_FOREST_GROUPS = ("guesses", "spectra", "ratios", "levels")
+_FEATURES_A_SPLIT = 16
 _STEPS_A_LANDMARK, _MOST_LANDMARKS = 4, 1000
 _REACH, _PENALTY = 4.0, 0.05
 _LEAST_RELEVANCE = 0.1
@@ -37,7 +42,7 @@ class Opinions(NamedTuple):
 
 
 def fit_experts(
-    evidence: Evidence, angles: FloatArray, folds: IntArray, kind: str
+    evidence: Evidence, angles: FloatArray, folds: IntArray, kind: str, n_trees: int
 ) -> tuple[Experts, Opinions]:
     """The experts, and their opinions on each fold when they have learned only from the others."""
     zero, span = amplitude_range(evidence.sizes[:, 1], kind)
@@ -55,7 +60,8 @@ def fit_experts(
         weights, corrections = _regress(_kernel(distances), landmarks, missed, folds)
         experts["kernels"].append({"scale": scale, "landmarks": points[landmarks], "weights": weights})
         held_out.append((corrections, np.where(folds[:, np.newaxis] == folds[landmarks], np.inf, distances)))
-    return experts, _opinions(rescaled, held_out)
+    experts["forests"], votes = _grow(_features(groups, _FOREST_GROUPS), angles, folds, n_trees)
+    return experts, _opinions(rescaled, held_out, votes)
 
 
 def consult(experts: Experts, evidence: Evidence) -> Opinions:
@@ -63,12 +69,16 @@ def consult(experts: Experts, evidence: Evidence) -> Opinions:
     for likeness, kernel in zip(LIKENESSES, experts["kernels"], strict=True):
         distances = _distances(kernel["scale"] * _features(groups, likeness), kernel["landmarks"])
         answers.append((_kernel(distances) @ kernel["weights"], distances))
-    return _opinions(_rescaled(experts, evidence.guesses), answers)
+    features = _features(groups, _FOREST_GROUPS)
+    votes = np.mean([walk_forest(forest, features) for forest in experts["forests"]], axis=0)
+    return _opinions(_rescaled(experts, evidence.guesses), answers, votes)
 
 
-def _opinions(rescaled: list[FloatArray], answers: list[tuple[FloatArray, FloatArray]]) -> Opinions:
+def _opinions(
+    rescaled: list[FloatArray], answers: list[tuple[FloatArray, FloatArray]], votes: FloatArray
+) -> Opinions:
     nearest = np.column_stack([distances.min(axis=1) for _, distances in answers])
-    angles = [*rescaled, *(rescaled[1] + correction for correction, _ in answers)]
+    angles = [*rescaled, *(rescaled[1] + correction for correction, _ in answers), votes]
     return Opinions(np.stack(angles, axis=2), np.log(np.clip(nearest, 0.01, 100)))
 
 
@@ -95,8 +105,8 @@ def _scales(features: FloatArray, angles: FloatArray) -> FloatArray:
     return relevance / max(np.linalg.norm(relevance), _LEAST_SCALE) / spreads
 
 
-def _features(groups: dict[str, FloatArray], likeness: dict[str, float]) -> FloatArray:
-    return np.hstack([groups[name] for name in likeness])
+def _features(groups: dict[str, FloatArray], names: Iterable[str]) -> FloatArray:
+    return np.hstack([groups[name] for name in names])
 
 
 def _distances(points: FloatArray, landmarks: FloatArray) -> FloatArray:
@@ -125,3 +135,22 @@ def _regress(
 
 def _solve(gram: FloatArray, moment: FloatArray) -> FloatArray:
     return linalg.cho_solve(linalg.cho_factor(gram, check_finite=False), moment, check_finite=False)
+
+
+def _grow(
+    features: FloatArray, angles: FloatArray, folds: IntArray, n_trees: int
+) -> tuple[list[Forest], FloatArray]:
+    """A share of the trees without each fold, and their votes on it. Together they are the forest."""
+    forests, votes, numbers = [], np.empty_like(angles), np.unique(folds)
+    for fold in numbers:
+        trees = ExtraTreesRegressor(
+            -(-n_trees // len(numbers)),
+            min_samples_leaf=max(3, len(angles) // MAX_LEAVES),
+            max_features=min(_FEATURES_A_SPLIT, features.shape[1] // 2),
+            random_state=fold,
+        )
+        learned = angles[folds != fold]
+        trees.fit(features[folds != fold], learned if learned.shape[1] > 1 else learned[:, 0])
+        forests.append(flatten_forest(trees))
+        votes[folds == fold] = walk_forest(forests[-1], features[folds == fold])
+    return forests, votes

@@ -24,10 +24,10 @@ Record = dict[str, Any]
 
 
 def try_experts(
-    evidence: Evidence, angles: FloatArray, trials: IntArray, kind: str
+    evidence: Evidence, angles: FloatArray, trials: IntArray, kind: str, n_trees: int = 80
 ) -> tuple[Experts, Record, Opinions]:
     """Fit the experts, and note how they did where they had not learned. `trials` has each step's trial."""
-    experts, opinions = fit_experts(evidence, angles, _folds(trials), kind)
+    experts, opinions = fit_experts(evidence, angles, _folds(trials), kind, n_trees)
     spread = np.maximum(angles.std(axis=0), _LEAST_SPREAD)
     errors = np.sqrt(((opinions.angles - angles[:, :, np.newaxis]) ** 2).mean(axis=0))
     record = {

@@ -17,6 +17,7 @@ from myocore.arrays import FloatArray
 
 RUN_STEPS = 4 * CHUNK_STEPS
 N_RUNS = 48
+_N_TREES = 20  # fewer than a user gets, for speed
 
 
 def hear_case(prior: Weights, cohort: Sequence[Member], rng: np.random.Generator) -> list[Batch]:
@@ -41,7 +42,7 @@ def hear_case(prior: Weights, cohort: Sequence[Member], rng: np.random.Generator
         *(listen(member, one, distort(member, one, wearing, rng)) for one in learned), strict=True
     )
     trials = np.repeat(np.arange(len(learned)), length)
-    experts, record, _ = try_experts(joined(evidence), np.concatenate(angles), trials, wearing.kind)
+    experts, record, _ = try_experts(joined(evidence), np.concatenate(angles), trials, wearing.kind, _N_TREES)
     if record["spread"].min() < 0.15:
         return []
     runs: list[Batch] = []
