@@ -25,7 +25,7 @@ LIKENESSES = (
     {"guesses": 0.3, "summary": 0.3, "changes": 0.3, "spectra": 0.7, "ratios": 0.7, "levels": 2.0},
 )
 N_EXPERTS = 3 + len(LIKENESSES) + 1
-_FOREST_GROUPS = ("guesses", "spectra", "ratios", "levels")
+_FOREST_GROUPS = ("guesses", "changes", "spectra", "ratios", "levels")
 _FEATURES_A_SPLIT = 16
 _STEPS_A_LANDMARK, _MOST_LANDMARKS = 4, 1000
 _REACH, _PENALTY = 4.0, 0.05
@@ -60,7 +60,10 @@ def fit_experts(
         weights, corrections = _regress(_kernel(distances), landmarks, missed, folds)
         experts["kernels"].append({"scale": scale, "landmarks": points[landmarks], "weights": weights})
         held_out.append((corrections, np.where(folds[:, np.newaxis] == folds[landmarks], np.inf, distances)))
-    experts["forests"], votes = _grow(_features(groups, _FOREST_GROUPS), angles, folds, n_trees)
+    features, votes = _features(groups, _FOREST_GROUPS), np.empty_like(angles)
+    experts["forest"] = _grow(features, angles, n_trees)
+    for rows in (folds == fold for fold in np.unique(folds)):
+        votes[rows] = walk_forest(_grow(features[~rows], angles[~rows], n_trees // 4), features[rows])
     return experts, _opinions(rescaled, held_out, votes)
 
 
@@ -69,8 +72,7 @@ def consult(experts: Experts, evidence: Evidence) -> Opinions:
     for likeness, kernel in zip(LIKENESSES, experts["kernels"], strict=True):
         distances = _distances(kernel["scale"] * _features(groups, likeness), kernel["landmarks"])
         answers.append((_kernel(distances) @ kernel["weights"], distances))
-    features = _features(groups, _FOREST_GROUPS)
-    votes = np.mean([walk_forest(forest, features) for forest in experts["forests"]], axis=0)
+    votes = walk_forest(experts["forest"], _features(groups, _FOREST_GROUPS))
     return _opinions(_rescaled(experts, evidence.guesses), answers, votes)
 
 
@@ -137,20 +139,11 @@ def _solve(gram: FloatArray, moment: FloatArray) -> FloatArray:
     return linalg.cho_solve(linalg.cho_factor(gram, check_finite=False), moment, check_finite=False)
 
 
-def _grow(
-    features: FloatArray, angles: FloatArray, folds: IntArray, n_trees: int
-) -> tuple[list[Forest], FloatArray]:
-    """A share of the trees without each fold, and their votes on it. Together they are the forest."""
-    forests, votes, numbers = [], np.empty_like(angles), np.unique(folds)
-    for fold in numbers:
-        trees = ExtraTreesRegressor(
-            -(-n_trees // len(numbers)),
-            min_samples_leaf=max(3, len(angles) // MAX_LEAVES),
-            max_features=min(_FEATURES_A_SPLIT, features.shape[1] // 2),
-            random_state=fold,
-        )
-        learned = angles[folds != fold]
-        trees.fit(features[folds != fold], learned if learned.shape[1] > 1 else learned[:, 0])
-        forests.append(flatten_forest(trees))
-        votes[folds == fold] = walk_forest(forests[-1], features[folds == fold])
-    return forests, votes
+def _grow(features: FloatArray, angles: FloatArray, n_trees: int) -> Forest:
+    trees = ExtraTreesRegressor(
+        n_trees,
+        min_samples_leaf=max(3, len(angles) // MAX_LEAVES),
+        max_features=min(_FEATURES_A_SPLIT, features.shape[1] // 2),
+        random_state=0,
+    )
+    return flatten_forest(trees.fit(features, angles if angles.shape[1] > 1 else angles[:, 0]))

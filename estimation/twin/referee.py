@@ -17,6 +17,7 @@ from myocore.arrays import FloatArray, IntArray
 
 N_INPUTS = 3 * N_EXPERTS + 2 * len(LIKENESSES) + 10
 N_FOLDS = 5
+_LONGEST_STRETCH = round(15 / STEP_S)
 _LEAST_SPREAD = 1e-4
 
 #: What the trials showed of the experts: arrays, as a model file stores them.
@@ -24,7 +25,7 @@ Record = dict[str, Any]
 
 
 def try_experts(
-    evidence: Evidence, angles: FloatArray, trials: IntArray, kind: str, n_trees: int = 80
+    evidence: Evidence, angles: FloatArray, trials: IntArray, kind: str, n_trees: int = 60
 ) -> tuple[Experts, Record, Opinions]:
     """Fit the experts, and note how they did where they had not learned. `trials` has each step's trial."""
     experts, opinions = fit_experts(evidence, angles, _folds(trials), kind, n_trees)
@@ -94,8 +95,8 @@ class Referee:
 
 
 def _folds(trials: IntArray) -> IntArray:
-    """Whole trials where there are three or more, and otherwise equal stretches of time."""
+    """Whole trials where there are three or more, and otherwise stretches of time, dealt out in turn."""
     _, ranks = np.unique(trials, return_inverse=True)
     if ranks.max() >= 2:
         return ranks % N_FOLDS
-    return np.arange(len(trials)) * (N_FOLDS - 1) // len(trials)
+    return np.arange(len(trials)) // min(-(-len(trials) // (N_FOLDS - 1)), _LONGEST_STRETCH) % N_FOLDS

@@ -17,7 +17,7 @@ from myocore.arrays import FloatArray
 
 RUN_STEPS = 4 * CHUNK_STEPS
 N_RUNS = 48
-_N_TREES = 20  # fewer than a user gets, for speed
+_N_TREES = 16  # fewer than a user gets, for speed
 
 
 def hear_case(prior: Weights, cohort: Sequence[Member], rng: np.random.Generator) -> list[Batch]:
