@@ -26,19 +26,14 @@ class Simulator(_Simulator):
     settings : scenario keys, such as `load_kg=2`.
     """
 
-    def __init__(
-        self,
-        scenario: str | Path | Scenario = "curl",
-        *,
-        subject: int = 0,
-        seed: int = 0,
-        follow: Recording | None = None,
-        progress: Progress = no_progress,
-        **settings: Any,
-    ) -> None:
-        chosen = load_scenario(scenario, settings)
-        follow = _angles_to_follow(chosen) if follow is None else follow
-        super().__init__(chosen, subject=subject, seed=seed, follow=follow, progress=progress)
+    def _angles_to_follow(self, scenario: Scenario) -> Recording | None:
+        return _read_angles_file(scenario)
+
+
+class _LaterTrial(Simulator):
+    def __init__(self, tiredness: Records | None, scenario: Scenario, **options: Any) -> None:
+        self._tiredness = tiredness
+        super().__init__(scenario, **options)
 
 
 def simulate(scenario: str | Path | Scenario = "curl", **options: Any) -> Recording:
@@ -57,7 +52,7 @@ def open_simulator(
 ) -> Simulator:
     """For settings that a user typed. `reading` holds the options for reading the `angles_file`."""
     chosen = load_scenario(scenario, settings)
-    follow = _angles_to_follow(chosen, **reading)
+    follow = _read_angles_file(chosen, **reading)
     return Simulator(chosen, subject=subject, seed=seed, follow=follow, progress=progress)
 
 
@@ -84,13 +79,9 @@ class Session:
         chosen = load_scenario(scenario, self._settings | settings)
         if chosen.moves_hand in self._tiredness and "initial_fatigue" in settings:
             raise InputError("A later trial's fatigue comes from those before it. Leave initial_fatigue out.")
-        simulator = _Simulator(
-            chosen,
-            subject=self._subject,
-            seed=self._seed,
-            follow=_angles_to_follow(chosen) if follow is None else follow,
-            tiredness=self._tiredness.get(chosen.moves_hand),
-            progress=progress,
+        tiredness = self._tiredness.get(chosen.moves_hand)
+        simulator = _LaterTrial(
+            tiredness, chosen, subject=self._subject, seed=self._seed, follow=follow, progress=progress
         )
         recording = simulator.read()
         self._tiredness[chosen.moves_hand] = simulator.tiredness
@@ -105,7 +96,7 @@ class Session:
             rest(units, duration_s, self._fatigue.recovery_s)
 
 
-def _angles_to_follow(scenario: Scenario, **reading: Any) -> Recording | None:
+def _read_angles_file(scenario: Scenario, **reading: Any) -> Recording | None:
     reading = {name: value for name, value in reading.items() if value is not None}
     if scenario.angles_file:
         from hardware.formats import read_angles

@@ -33,17 +33,10 @@ _LONGEST_IN_MEMORY_S = 3600.0
 
 
 class Simulator(Source):
-    """Streams one trial. The samples are the same whatever the size of the blocks.
+    """Streams one trial. `myotwin.Simulator` explains the arguments, and adds the reading of files."""
 
-    Parameters
-    ----------
-    scenario : a built-in name or a TOML file.
-    subject : draws the person; 0 is the reference man.
-    seed : draws the trial.
-    follow : the angles that the scenario `follow` follows.
-    tiredness : that of an earlier simulator of this person, to start from in place of `initial_fatigue`.
-    settings : scenario keys, such as `load_kg=2`.
-    """
+    #: The `tiredness` of an earlier simulator of this person, to start from in place of `initial_fatigue`.
+    _tiredness: Records | None = None
 
     def __init__(
         self,
@@ -52,13 +45,14 @@ class Simulator(Source):
         subject: int = 0,
         seed: int = 0,
         follow: Recording | None = None,
-        tiredness: Records | None = None,
         progress: Progress = no_progress,
         **settings: Any,
     ) -> None:
-        self.scenario = _with_duration(load_scenario(scenario, settings), follow)
+        chosen = load_scenario(scenario, settings)
+        follow = self._angles_to_follow(chosen) if follow is None else follow
+        self.scenario = _with_duration(chosen, follow)
         self._seeds = _whole_number("subject", subject), _whole_number("seed", seed)
-        self._follow, self._tiredness, self._progress = follow, tiredness, progress
+        self._follow, self._progress = follow, progress
         #: When the person first failed at the task, if they have.
         self.failure_s: float | None = None
         self._position = 0
@@ -127,6 +121,10 @@ class Simulator(Source):
             key: value for key, value in after.items() if value != before[key]
         }]  # fmt: skip
         self._provenance = self._provenance | {"changes": changes} | self._trial.electrodes.facts
+
+    def _angles_to_follow(self, scenario: Scenario) -> Recording | None:
+        """Those of the `angles_file`, which only a subclass can read: `sim` knows no file formats."""
+        return None
 
     def _new_trial(self, scenario: Scenario) -> Trial:
         return Trial(scenario, *self._seeds, self.rate_hz * self._oversampling, self._follow, self._tiredness)
