@@ -3,7 +3,7 @@
     python benchmarks/realism.py --subjects 1-20 [--set KEY=VALUE]... [--real DIR] [--figure PNG]
 
 Each subject does the trials in `PROTOCOL`. A subject's value is the median over the trials that a row uses,
-and the table gives the median and range over subjects. docs/compare.md defines the statistics.
+and the table gives the median and range over subjects. docs/validation.md defines the statistics.
 `--real` names a folder that holds the public recordings in `read_real`, and adds a table of their values.
 """
 

@@ -1,4 +1,4 @@
-"""Validate your own estimator. This one takes the angle as a linear function of each channel's smoothed amplitude.
+"""Validate your own estimator. This one is a linear function of each channel's smoothed amplitude.
 
 python examples/own_estimator.py      # then open envelope.png
 myotwin evaluate ridge,examples/own_estimator.py:Envelope FILE...

@@ -1,4 +1,4 @@
-"""How much fatigue, noise and electrode shift can your estimator take?
+"""Stress-test your estimator: how much fatigue and noise can it take?
 
 python examples/stress_test.py      # then open stress-results/report.html
 """
@@ -8,9 +8,9 @@ from own_estimator import Envelope
 import myotwin
 
 study = {
-    "subjects": 10,
+    "subjects": 5,
     "settings": {"duration_s": 12, "load_kg": 1},
-    "stressors": {"fatigue": [0.15, 0.3, 0.45], "snr": [20, 10, 5], "electrode-shift": [10, 20, 30]},
+    "stressors": {"fatigue": [0.15, 0.3, 0.45], "snr": [20, 10, 5]},
 }
 results = myotwin.stress(study, "stress-results", estimators=[Envelope, "ridge"], limit_deg=35)
 print(results)

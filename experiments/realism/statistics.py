@@ -1,4 +1,4 @@
-"""The statistics by which EMG is judged to look real. docs/compare.md defines each one."""
+"""The statistics by which EMG is judged to look real. docs/validation.md defines each one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -24,7 +24,7 @@ Trials = Annotated[int, Field(ge=1, le=1000)]
 
 
 class Study(Settings):
-    """docs/stress.md explains each key."""
+    """docs/keys.md explains each key."""
 
     title: str = Field("Stress study", max_length=200)
     estimators: Any = ("ridge", "trees")

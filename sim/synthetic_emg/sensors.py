@@ -1,4 +1,4 @@
-"""The sensors that can stand between the skin and the file. docs/noise-and-sensors.md gives the sources."""
+"""The sensors that can stand between the skin and the file. docs/models.md gives the sources."""
 
 import math
 from dataclasses import dataclass, replace

@@ -106,7 +106,7 @@ def test_a_label_makes_a_safe_name_of_its_own(labels):
 
 
 def test_every_key_and_stressor_is_in_the_manual():
-    manual = (ROOT / "docs/stress.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/keys.md").read_text(encoding="utf-8")
     for name in (*Study.model_fields, *STRESSORS, *STUDIES):
         assert f"`{name}`" in manual or f"[{name}]" in manual
 
