@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hardware.formats import LiveWriter
-from hardware.formats.staged import interrupts_deferred
+from hardware.formats.interrupts import interrupts_deferred
 from hardware.live import DeviceError, LiveSource
 from myocore.errors import InputError
 from myocore.recording import Recording

@@ -1,5 +1,10 @@
 """C3D, through ezc3d: the analog channels, and the joint angles that a model has added to the points."""
 
+import pickle
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from hardware.formats.clock import Clock
@@ -8,6 +13,9 @@ from hardware.formats.limits import check_whole_file
 from hardware.formats.table import Column, Request, Table, prefer_named_emg
 from myocore.errors import MyotwinError
 
+#: ezc3d is given this long, and the time that the file would take at a small share of its usual speed.
+PATIENCE_S, SLOWEST_BYTES_PER_S = 20.0, 500_000
+
 
 def is_c3d(start: bytes) -> bool:
     """The first byte is the block where the parameters lie, nearly always 2."""
@@ -15,13 +23,11 @@ def is_c3d(start: bytes) -> bool:
 
 
 def read_c3d(request: Request) -> Table:
-    try:
-        import ezc3d
-    except ImportError:
-        raise MyotwinError("Reading C3D needs ezc3d. Install it with: pip install ezc3d") from None
+    if not find_spec("ezc3d"):
+        raise MyotwinError("Reading C3D needs ezc3d. Install it with: pip install ezc3d")
     check_whole_file(request.path.stat().st_size, "C3D")
     with library_reading("C3D"):
-        file = ezc3d.c3d(str(request.path))
+        file = _parsed(request.path)
         analogs = _analogs(file)
         prefer_named_emg(analogs)
         with request.path.open("rb") as stream:
@@ -30,6 +36,20 @@ def read_c3d(request: Request) -> Table:
         if file["data"]["points"].shape[2] < last - first + 1:
             request.notes.append("It holds fewer frames than its header counts. Those in it are read.")
         return Table("C3D", analogs + _angles(file))
+
+
+def _parsed(path: Path) -> Any:
+    """Damage to a header often crashes ezc3d, or sends it on for ever, so it gets a process of its own."""
+    command = [sys.executable, "-P", str(Path(__file__).with_name("c3d_process.py")), str(path)]
+    patience_s = PATIENCE_S + path.stat().st_size / SLOWEST_BYTES_PER_S
+    try:
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=patience_s)
+    except subprocess.TimeoutExpired:
+        raise ValueError(f"ezc3d had not read it after {patience_s:.0f} s") from None
+    if done.returncode:
+        complaint = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(complaint or "ezc3d crashed on it")
+    return pickle.loads(done.stdout)
 
 
 def _analogs(file: Any) -> list[Column]:

@@ -1,15 +1,22 @@
 """HDF5 files: ours, OpenSignals', MATLAB's version 7.3, and any other that holds arrays of samples."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
 import h5py
 import numpy as np
 
 from hardware.formats.arrays import Variables, array_columns
 from hardware.formats.damage import library_reading
+from hardware.formats.heaps import HeapChecking
+from hardware.formats.interrupts import interrupts_deferred
 from hardware.formats.limits import check_columns
 from hardware.formats.native import FORMAT_NAME, read_native
 from hardware.formats.opensignals import is_opensignals_hdf5, read_opensignals_hdf5
 from hardware.formats.stored import StoredRows, member
 from hardware.formats.table import Request, Table
+from myocore.errors import InputError
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -21,14 +28,35 @@ def is_hdf5(start: bytes) -> bool:
 
 def read_hdf5(request: Request) -> Table:
     with library_reading("HDF5"):
-        file = request.resources.enter_context(h5py.File(request.path, "r"))
-        if str(file.attrs.get("format")) == FORMAT_NAME:
-            return read_native(file)
-        if is_opensignals_hdf5(file):
-            return read_opensignals_hdf5(file, request.notes)
-        return Table(
-            "MAT 7.3" if file.userblock_size else "HDF5", array_columns(_variables(file), request.notes)
-        )
+        # A rehearsal meets all the text that is needed. The samples are then read at the library's own speed.
+        with _checked(request.path) as file:
+            _table(file, [])
+        return _table(request.resources.enter_context(h5py.File(request.path, "r")), request.notes)
+
+
+def is_native(path: Path) -> bool:
+    """Whether a file is our own HDF5, as far as can be told. Reading it will say what is wrong."""
+    with suppress(InputError), library_reading("HDF5"), _checked(path) as file:
+        return _is_ours(file)
+    return False
+
+
+@contextmanager
+def _checked(path: Path) -> Iterator[h5py.File]:
+    with interrupts_deferred(), HeapChecking(path) as stored, h5py.File(stored, "r") as file:
+        yield file
+
+
+def _is_ours(file: h5py.File) -> bool:
+    return str(file.attrs.get("format")) == FORMAT_NAME
+
+
+def _table(file: h5py.File, notes: list[str]) -> Table:
+    if _is_ours(file):
+        return read_native(file)
+    if is_opensignals_hdf5(file):
+        return read_opensignals_hdf5(file, notes)
+    return Table("MAT 7.3" if file.userblock_size else "HDF5", array_columns(_variables(file), notes))
 
 
 def _variables(file: h5py.File) -> Variables:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
-from hardware.formats.staged import interrupts_deferred
+from hardware.formats.interrupts import interrupts_deferred
 from hardware.formats.writing import GROWING, warn_of_lost_cue
 from myocore.errors import InputError, MyotwinError
 from myocore.outputs import make_folder

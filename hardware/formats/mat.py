@@ -12,6 +12,7 @@ from hardware.formats.arrays import Variables, array_columns
 from hardware.formats.clock import Clock
 from hardware.formats.damage import library_reading, quietly
 from hardware.formats.limits import MAX_MAT_VALUES, check_version, check_whole_file
+from hardware.formats.mat_tags import check_tags
 from hardware.formats.table import Column, Request, Table
 from myocore.errors import InputError
 from myocore.recording import Recording, concatenate
@@ -29,6 +30,7 @@ def read_mat(request: Request) -> Table:
     check_whole_file(request.path.stat().st_size, "MAT before version 7.3")
     with library_reading("MAT"), quietly(), request.path.open("rb") as file:
         check_whole_file(sum(math.prod(shape) for _, shape, _ in whosmat(file)), "MAT before version 7.3")
+        check_tags(file)
         file.seek(0)
         content = loadmat(file, simplify_cells=True)
         if "myotwin_version" in content:

@@ -13,9 +13,10 @@ import numpy as np
 
 from hardware.formats.clock import Clock
 from hardware.formats.damage import library_reading
+from hardware.formats.interrupts import interrupts_deferred
 from hardware.formats.limits import check_columns, check_version
 from hardware.formats.names import Role
-from hardware.formats.staged import StagedHdf5, interrupts_deferred
+from hardware.formats.staged import StagedHdf5
 from hardware.formats.stored import StoredRows, member
 from hardware.formats.table import Column, Table
 from myocore.errors import InputError

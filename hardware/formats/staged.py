@@ -8,14 +8,13 @@ before its leaves.
 """
 
 import io
-import signal
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import h5py
+
+from hardware.formats.interrupts import interrupts_deferred
 
 #: HDF5 would otherwise keep ever more of its index in memory, though only the end of it is needed.
 INDEX_CACHE_BYTES = 256_000
@@ -41,23 +40,6 @@ class StagedHdf5:
     def close(self) -> None:
         with interrupts_deferred(), self._stage:
             self.file.close()
-
-
-@contextmanager
-def interrupts_deferred() -> Iterator[None]:
-    """Hold Ctrl-C until the block ends. HDF5 calls back into Python, and cannot pass an interrupt on."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    held = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if held:
-            handler(*held[0])
 
 
 class _Stage(io.RawIOBase):

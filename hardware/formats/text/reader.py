@@ -9,6 +9,7 @@ from hardware.formats.opensignals import is_opensignals_text, read_opensignals_t
 from hardware.formats.opensim import is_opensim, read_opensim
 from hardware.formats.table import Request, Table
 from hardware.formats.text.biometrics import is_biometrics, read_biometrics
+from hardware.formats.text.blocks import joined_blocks
 from hardware.formats.text.cells import NUMBER
 from hardware.formats.text.delimited import read_delimited
 from hardware.formats.text.delsys import is_discover, is_emgworks, read_discover, read_emgworks
@@ -52,6 +53,7 @@ def read_text(request: Request) -> Table:
         table = read_log(text, request)
     else:
         table = read_delimited(text, required_layout(text.head, request), request)
+        table = joined_blocks(table.columns, request) or table
     rate_hz = _rate_in_title(text.head[:TITLE_LINES])
     for column in table.columns:
         column.stated_hz = rate_hz

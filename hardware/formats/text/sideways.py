@@ -8,6 +8,7 @@ import numpy as np
 
 from hardware.formats.names import split_heading
 from hardware.formats.table import Column, Request, Table, single
+from hardware.formats.text.blocks import JOINED, joined_blocks, may_be_blocks
 from hardware.formats.text.cells import number
 from hardware.formats.text.layout import find_decimal, split
 from hardware.formats.text.lines import TextFile
@@ -37,7 +38,10 @@ def read_sideways(text: TextFile, request: Request) -> Table:
         name, unit = split_heading(cells[0]) if named else (f"row_{position}", None)
         values = np.array([number(cell, decimal) for cell in cells[named:]], dtype=float)
         columns.append(Column(name, single(values), unit=unit))
-    request.notes.append("Its rows are few and very long, so each row is taken as a channel.")
+    if blocks := joined_blocks(columns, request, sideways=True):
+        return blocks
+    otherwise = f" If they are blocks of one channel, give --emg {JOINED}." if may_be_blocks(columns) else ""
+    request.notes.append(f"Its rows are few and very long, so each row is taken as a channel.{otherwise}")
     return Table("text with a row for each channel", columns)
 
 

@@ -20,13 +20,13 @@ either_format = pytest.mark.parametrize("file", ["a.h5", "a.csv"])
 
 # Each sample's value is its number. The script prints how many it has handed over.
 RECORDER = """
-import itertools, resource, sys
+import itertools, resource, signal, sys
 import numpy as np
 from hardware.formats import LiveWriter
 from myocore.recording import Recording
 
-if int(sys.argv[2]):
-    resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[2]),) * 2)
+signal.signal(signal.SIGINT, signal.default_int_handler)  # which a shell's background job lacks
+resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[2]),) * 2)
 with LiveWriter(sys.argv[1]) as writer:
     for first in itertools.count(0, 50):
         emg = np.arange(first, first + 50)[:, None] * np.ones(8)
@@ -35,7 +35,7 @@ with LiveWriter(sys.argv[1]) as writer:
 """
 
 
-def start_recorder(path, most_bytes=0):
+def start_recorder(path, most_bytes=10**9):
     command = [sys.executable, "-c", RECORDER, str(path), str(most_bytes)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
