@@ -54,13 +54,16 @@ class TwinEstimator(Estimator):
         if sum(np.isfinite(angles[:, 0]).sum() for _, angles in heard) < MIN_STEPS:
             raise InputError("The recordings have under half a second with known angles. Give longer ones.")
         bands, angles = map(np.concatenate, zip(*heard, strict=True))
-        self.view_ = place_channels(self.prior_, bands, angles, self.channels_, self.kind_, self.joints_)
+        self.view_ = self._place(bands, angles)
         evidence = joined([self._listener()(bands) for bands, _ in heard])
         numbers = np.repeat(np.arange(len(heard)), [len(bands) for bands, _ in heard])
         known = np.flatnonzero(np.isfinite(angles[:, 0]))
         rows = known[:: -(-len(known) // MOST_STEPS)]
         progress(f"Fitting {self.name}", 0.5)
         self._learn(evidence.rows(rows), angles[rows], numbers[rows])
+
+    def _place(self, bands: FloatArray, angles: FloatArray) -> dict[str, int]:
+        return place_channels(self.prior_, bands, angles, self.channels_, self.kind_, self.joints_)
 
     def _learn(self, evidence: Evidence, angles: FloatArray, trials: IntArray) -> None:
         self.experts_, self.record_, held_out = try_experts(evidence, angles, trials, self.kind_)

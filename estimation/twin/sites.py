@@ -42,10 +42,10 @@ def named_sites(channels: Sequence[str]) -> dict[str, int]:
 def stand_ins(wanted: Sequence[str], view: Mapping[str, int], found: Sequence[str]) -> dict[str, str]:
     """For each of a model's channels that is not `found`, a found one at the same site.
 
-    `view` gives the model's channel at each site. A lone channel of no known site may replace a lone one.
+    `view` gives the model's channel at each site. Lone channels match unless their sites differ.
     """
     spare = [name for name in found if name not in wanted]
-    if len(wanted) == len(found) == len(spare) == 1 and site_of(spare[0]) is None:
+    if len(wanted) == len(found) == len(spare) == 1 and not (view and site_of(spare[0])):
         return {wanted[0]: spare[0]}
     sites = named_sites(spare)
     return {

@@ -39,23 +39,27 @@ class Member(NamedTuple):
     moving: np.ndarray  # for each joint
 
 
-def member(number: int, folder: Path) -> Member:
+def member(number: int, folder: Path, *, usual: bool = False) -> Member:
     """Simulated once, and then kept in the folder."""
-    path = folder / f"{number}.npz"
+    path = folder / f"{'usual-' * usual}{number}.npz"
     if not path.exists():
         with atomic_output(path) as scratch:
-            np.savez(scratch, **simulate_member(number)._asdict())
+            np.savez(scratch, **simulate_member(number, usual=usual)._asdict())
     with np.load(path) as arrays:
         return Member(**arrays)
 
 
-def simulate_member(number: int) -> Member:
+def simulate_member(number: int, *, usual: bool = False) -> Member:
+    """A `usual` one has the body and electrodes of any other subject, to show what the variety is worth."""
     subject, rng = FIRST_SUBJECT + number, random_stream("cohort", number)
     person, task = draw_person(subject, PersonSettings()), str(rng.choice(list(_TASKS), p=[*_TASKS.values()]))
     is_curl = task == "elbow_flexion"
     n_sites = int(rng.choice([1, 3, len(SITES)], p=[0.15, 0.5, 0.35])) if is_curl else len(SITES)
     conditions = _conditions(person.force_scale * _MOST_KG["elbow" if is_curl else "shoulder"], rng)
-    settings = _body(person, rng) | _placement(rng) | conditions[0]
+    settings = _body(person, rng) | _placement(rng)
+    if usual:
+        settings, conditions = {"rate_hz": 2000}, [condition | {"tone": 0.0} for condition in conditions]
+    settings |= conditions[0]
     settings |= {"electrodes": SITES[:n_sites], "braced": is_curl and rng.random() < 0.25}
     loads_kg = [condition["load_kg"] for condition in conditions]
     with warnings.catch_warnings(action="ignore", category=MyotwinWarning):

@@ -7,7 +7,6 @@ import numpy as np
 
 from estimation.twin.network import Pass, Weights, forward
 from myocore.arrays import FloatArray
-from myocore.progress import Progress
 
 #: Errors are carried back this many steps. The state goes on for the whole run.
 CHUNK_STEPS = 160
@@ -90,13 +89,18 @@ def backward(weights: Weights, inputs: FloatArray, result: Pass, d_outputs: Floa
 
 
 def train(
-    weights: Weights, batches: Iterator[Batch], loss: Loss, n_updates: int, rate: float, progress: Progress
+    weights: Weights,
+    batches: Iterator[Batch],
+    loss: Loss,
+    n_updates: int,
+    rate: float,
+    report: Callable[[float], None],
 ) -> None:
     """Change the weights in place. The learning rate holds for half the way, and then falls to 0."""
     momenta, squares = ({name: np.zeros_like(values) for name, values in weights.items()} for _ in range(2))
     for update, gradients in zip(range(n_updates), _gradients(weights, batches, loss), strict=False):
         done = (update + 1) / n_updates
-        progress("Training", done)
+        report(done)
         now = rate * min(done / _WARM_UP, 1, 2 * (1 - done) + 0.01)
         for name, gradient in gradients.items():
             momenta[name] += (1 - _MOMENTUM) * (gradient - momenta[name])

@@ -13,7 +13,7 @@ from experiments.prior.learning import CHUNK_STEPS, Batch, gaussian_gradients
 from myocore.arrays import FloatArray, IntArray
 
 RUN_STEPS = 5 * CHUNK_STEPS
-N_RUNS = 48
+N_RUNS = 32
 
 
 def lessons(cohort: Sequence[Member], rng: np.random.Generator, *, distorted: bool = True) -> Iterator[Batch]:
@@ -37,13 +37,10 @@ def angles_ahead(member: Member, steps: IntArray) -> FloatArray:
 def _lesson(cohort: Sequence[Member], rng: np.random.Generator, distorted: bool) -> Batch:
     member, stranger = (cohort[number] for number in rng.integers(len(cohort), size=2))
     steps, wearing = _stretch(rng), draw_wearing(member, rng)
-    if distorted:
-        bands, kind = distort(member, steps, wearing, rng), wearing.kind
-        if len(wearing.sites) > 1 and rng.random() < 0.2:
-            bands = with_fault(bands, stranger, rng)
-    else:
-        bands, kind = member.bands[steps][:, wearing.sites], wearing.kind
-    cues = Cues(len(wearing.sites), kind)(bands).astype(np.float32)
+    bands = distort(member, steps, wearing, rng) if distorted else member.bands[steps][:, wearing.sites]
+    if distorted and len(wearing.sites) > 1 and rng.random() < 0.2:
+        bands = with_fault(bands, stranger, rng)
+    cues = Cues(len(wearing.sites), wearing.kind)(bands).astype(np.float32)
     view = {SITES[site]: channel for channel, site in enumerate(wearing.sites)}
     told = member.moving | (rng.random() < 0.06)
     return Batch(prior_inputs(cues, view, told), np.where(told, angles_ahead(member, steps), np.nan))

@@ -1,0 +1,189 @@
+"""The tables of docs/twin.md: `twin` beside the other estimators, and beside itself with parts taken out.
+
+    python benchmarks/twin.py --real DIR [--subjects 1-20] [--prior FILE]
+
+DIR holds curls-one-channel/ and curls-three-channels/. --prior scores another prior alone, as written by
+`python -m experiments.prior`. Scores are the elbow's RMSE in degrees, as a mean over the test trials.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimation.estimator import Estimator
+from estimation.factory import make_estimator
+from estimation.registry import estimator_descriptions
+from estimation.twin.estimator import TwinEstimator, pretrained
+from experiments.simulation import simulate
+from hardware.formats import read
+from myocore.errors import MyotwinWarning
+from myocore.recording import Recording
+
+JOINT = "elbow_flexion"
+LIGHT = ("bb_0g", "bb_0g_7", "bb_0g_faster", "bb_900g_2_with_stops", "bb_900g_5")
+#: As in the study standard-1.
+TRIAL = {"load_kg": 1, "duration_s": 16, "save_spikes": False}
+CHANGES: dict[str, list[dict[str, Any]]] = {
+    "same session": [{}],
+    "new load": [{"load_kg": 0}, {"load_kg": 4}],
+    "fatigue": [{"initial_fatigue": 0.45}],
+    "SNR 5 dB": [{"snr_db": 5}],
+    "shifted 15 mm": [{"shift_along_mm": 15}],
+}
+RIVALS = [
+    name for name in estimator_descriptions() if name != "twin" and make_estimator(name).mode == "causal"
+]
+
+Fit = Callable[[Sequence[Recording]], Estimator]
+
+
+class Split(NamedTuple):
+    training: list[Recording]
+    tests: dict[str, list[Recording]]
+
+
+class Score(NamedTuple):
+    rmse_deg: float
+    held: float = np.nan
+    width_deg: float = np.nan
+
+
+class WithoutPrior(TwinEstimator):
+    def _place(self, *_: Any) -> dict[str, int]:
+        return {}
+
+
+class WithoutReferee(TwinEstimator):
+    """Always trusts the expert that did best on the held-out trials."""
+
+    def _learn(self, *examples: Any) -> None:
+        super()._learn(*examples)
+        best = self.record_["errors"][0].argmin()
+        self.referee_["out"] = np.zeros_like(self.referee_["out"])
+        self.referee_["out_bias"] = 50.0 * (np.arange(len(self.referee_["out_bias"])) == best)
+
+
+def prior_alone(path: Path | None) -> Fit:
+    def build(training: Sequence[Recording]) -> Estimator:
+        model = pretrained(training[0])
+        if path:
+            model.prior_ = dict(np.load(path))
+        return model
+
+    return build
+
+
+def score(model: Estimator, trial: Recording) -> Score:
+    truth = trial.angle(JOINT)
+    if not model.gives_interval:
+        return Score(_rmse_deg(model.predict(_as_trained(model, trial))[:, 0], truth))
+    angles, low, high = (part[:, 0] for part in model.predict_interval(trial.without_truth()))
+    return Score(
+        _rmse_deg(angles, truth), np.mean((low <= truth) & (truth <= high)), np.degrees(np.mean(high - low))
+    )
+
+
+def _rmse_deg(angles: np.ndarray, truth: np.ndarray) -> float:
+    return float(np.degrees(np.sqrt(np.nanmean((angles - truth) ** 2))))
+
+
+def _as_trained(model: Estimator, trial: Recording) -> Recording:
+    """The others refuse a foreign unit, so they get the EMG scaled to the size of their training's."""
+    if trial.unit == model.unit_:
+        return trial.without_truth()
+    emg = trial.emg * model.emg_spread_ / trial.emg.std(axis=0)
+    return replace(trial.without_truth(), emg=emg, unit=model.unit_, channels=model.channels_)
+
+
+def scores(fit: Fit, splits: Iterable[Split]) -> dict[str, Score]:
+    found: dict[str, list[Score]] = {}
+    for training, tests in splits:
+        model = fit(training)
+        for name, trials in tests.items():
+            found.setdefault(name, []).extend(score(model, trial) for trial in trials)
+    return {name: Score(*np.mean(values, axis=0)) for name, values in found.items()}
+
+
+def real_splits(folder: Path) -> list[Split]:
+    options: dict[str, Any] = {"rate_hz": 1000, "emg": "1", "angles": {JOINT: "2*0.045"}}
+    *light, heavy = (
+        read(folder / f"curls-one-channel/{name}.txt", **options) for name in (*LIGHT, "bb_10kg_5")
+    )
+    other = read(sorted((folder / "curls-three-channels").glob("*.csv")), unit="uV")
+    biceps = other.pick(channels=[name for name in other.channels if "BICEPS" in name.upper()])
+    return [
+        *(
+            Split([one for one in light if one is not left], {"one light trial out": [left]})
+            for left in light
+        ),
+        Split(light, {"light to 10 kg": [heavy], "another person": [biceps]}),
+    ]
+
+
+def virtual_splits(subjects: range) -> list[Split]:
+    """Each subject's new person is the next one."""
+    splits = []
+    for subject in subjects:
+        print(f"Simulating subject {subject}", file=sys.stderr, flush=True)
+        training = [simulate("curl", subject=subject, seed=seed, **TRIAL) for seed in range(3)]
+        tests = {
+            name: [simulate("curl", subject=subject, seed=3, **TRIAL | change) for change in changes]
+            for name, changes in CHANGES.items()
+        }
+        splits.append(Split(training, tests))
+    for split, following in zip(splits, [*splits[1:], splits[0]], strict=True):
+        split.tests["new subject"] = following.tests["same session"]
+    return splits
+
+
+def biceps_only(split: Split) -> Split:
+    def picked(trials: list[Recording]) -> list[Recording]:
+        return [trial.pick(channels=["biceps"]) for trial in trials]
+
+    return Split(picked(split.training), {name: picked(trials) for name, trials in split.tests.items()})
+
+
+def print_table(title: str, splits: list[Split], prior: Path | None, rivals: Sequence[str]) -> None:
+    fits: dict[str, Fit] = {"the prior alone": prior_alone(prior)}
+    if not prior:
+        fits = {"`twin`": TwinEstimator().fit} | fits
+        fits |= {"without the prior": WithoutPrior().fit, "without the referee": WithoutReferee().fit}
+        fits |= {f"`{name}`": make_estimator(name).fit for name in rivals}
+    rows = {}
+    for name, fit in fits.items():
+        print(f"{title}: {name}", file=sys.stderr, flush=True)
+        rows[name] = scores(fit, splits)
+    tests = list(next(iter(rows.values())))
+    lines = [[title, *tests], ["---"] * (1 + len(tests))]
+    lines += [[name, *(f"{one.rmse_deg:.1f}" for one in row.values())] for name, row in rows.items()]
+    for name in [name for name in ("`twin`", "the prior alone") if name in rows]:
+        lines.append(
+            [
+                f"{name}: held, width",
+                *(f"{one.held:.0%}, {one.width_deg:.0f}°" for one in rows[name].values()),
+            ]
+        )
+    print("\n".join(f"| {' | '.join(line)} |" for line in lines), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--real", type=Path, metavar="DIR")
+    parser.add_argument("--subjects", default="1-20", help="FIRST-LAST, or none")
+    parser.add_argument("--prior", type=Path, metavar="FILE")
+    parser.add_argument("--rivals", default=",".join(RIVALS), help="by default, every other causal estimator")
+    asked = parser.parse_args()
+    warnings.simplefilter("ignore", MyotwinWarning)
+    tables = {"real": real_splits(asked.real)} if asked.real else {}
+    if asked.subjects != "none":
+        first, last = map(int, asked.subjects.split("-"))
+        tables["three channels"] = virtual_splits(range(first, last + 1))
+        tables["biceps"] = list(map(biceps_only, tables["three channels"]))
+    for title, splits in tables.items():
+        print_table(title, splits, asked.prior, asked.rivals.split(","))
