@@ -23,7 +23,8 @@ from scipy.io import loadmat
 
 from estimation.estimator import Estimator
 from estimation.factory import make_estimator
-from estimation.papers.fingers import MykinChannelsEstimator, MykinIcaEstimator, linear_twin
+from estimation.papers.fingers import MykinChannelsEstimator
+from estimation.papers.fingers_ica import MykinIcaEstimator, linear_twin
 from experiments.evaluation.repetitions import split_repetitions
 from experiments.evaluation.run import UPDATE_S
 from experiments.report.maps import shortlists, sources_figure

@@ -14,7 +14,7 @@ from estimation.parameters import check_parameters
 from estimation.resampling import Resampler, at_rate, same_rate, through
 from estimation.training import as_recordings, choose_joints, fingerprint, training_trials
 from myocore.arrays import FloatArray, IntArray
-from myocore.errors import InputError
+from myocore.errors import InputError, require_type
 from myocore.progress import Progress, no_progress
 from myocore.recording import SIGNAL_KINDS, Recording
 
@@ -25,6 +25,7 @@ MODES: tuple[str, ...] = get_args(Mode)
 Update = Callable[[FloatArray], FloatArray]
 
 PREDICT_BLOCK_S = 5.0
+_ONE_RECORDING = "one Recording, as from myotwin.read or Recording.from_numpy"
 #: The share of the true angles that an `Interval` is meant to hold.
 COVERAGE = 0.9
 
@@ -105,6 +106,7 @@ class Estimator(BaseEstimator):
 
     def predict(self, recording: Recording) -> FloatArray:
         """The angles of `joints_` in radians, (samples, joints), on the EMG's clock."""
+        require_type(recording, Recording, _ONE_RECORDING)
         if not self.works_in_blocks:
             return self._predict_at_once(recording)
         return _in_blocks(self.stream().update, recording, (len(self.joints_),))
@@ -200,6 +202,7 @@ class Stream:
         return Interval(angles, angles - margins, angles + margins)
 
     def _advance(self, block: Recording) -> tuple[FloatArray, FloatArray]:
+        require_type(block, Recording, _ONE_RECORDING)
         outputs: FloatArray = np.empty((0, len(self._initial)))
         if block.n_samples:
             emg = self._guard.emg(block)

@@ -11,9 +11,9 @@ from estimation.resampling import same_rate
 from myocore.arrays import FloatArray
 from myocore.errors import InputError, warn
 from myocore.recording import Recording, SignalKind
+from myocore.units import VOLTS
 from myocore.wording import listing
 
-VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6}
 #: Raw EMG has next to nothing above 450 Hz, so this rate carries all that a faster one does.
 FULL_RATE_HZ = 900.0
 #: Five periods of 50 Hz and six of 60 Hz, so a gap filled from this far back keeps the hum in phase.
@@ -154,7 +154,7 @@ class InputGuard:
 
     def _gain(self, unit: str | None) -> float:
         wanted = self._expected.unit
-        if unit == wanted:
+        if unit == wanted or (unit in VOLTS and VOLTS[unit] == VOLTS.get(wanted or "")):
             return 1.0
         units = f"The model's unit is {wanted or 'unknown'}, but the recording's is {unit or 'unknown'}."
         if unit is None or wanted is None:

@@ -10,6 +10,7 @@ import numpy as np
 from estimation.inputs import InputGuard, ModelInput
 from estimation.resampling import at_rate
 from myocore.errors import InputError, unknown_name, warn
+from myocore.filters import bridged
 from myocore.recording import Recording
 
 MIN_TRAINING_S = 1.0
@@ -88,8 +89,7 @@ def naming(name: str | None) -> Iterator[None]:
 def known_stretches(trial: Recording) -> list[Recording]:
     """A training trial with no unknown angle left: short gaps are bridged, and it is cut at the others."""
     known = np.flatnonzero(np.isfinite(trial.angles[:, 0]))
-    bridged = [np.interp(np.arange(trial.n_samples), known, angle[known]) for angle in trial.angles.T]
-    whole = replace(trial, angles=np.column_stack(bridged))
+    whole = replace(trial, angles=np.column_stack([bridged(angle) for angle in trial.angles.T]))
     runs = np.split(known, np.flatnonzero(np.diff(known) > 1 + BRIDGE_S * trial.rate_hz) + 1)
     shortest = min(MIN_TRAINING_S * trial.rate_hz, max(run[-1] - run[0] for run in runs))
     return [whole.samples(int(run[0]), int(run[-1]) + 1) for run in runs if run[-1] - run[0] >= shortest]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hardware.kinds import DEVICE_KINDS
+from hardware.kinds import DEVICE_KINDS, device_type
 from myocore.errors import InputError, unknown_name
 from myocore.progress import Progress, no_progress
 from myocore.source import Source
@@ -70,25 +70,6 @@ def split_spec(spec: str | os.PathLike[str]) -> tuple[str, str]:
         if match and not Path(text).suffix[1:2].isalpha():
             raise unknown_name("kind of source", match[1], ["sim", *DEVICE_KINDS])
     return "file", text
-
-
-def device_type(scheme: str) -> Any:
-    """The class of a kind of device. Each is imported only when it is needed."""
-    if scheme == "arduino":
-        from hardware.arduino.source import Arduino
-
-        return Arduino
-    if scheme == "biosemi":
-        from hardware.biosemi.source import BioSemi
-
-        return BioSemi
-    if scheme == "lsl":
-        from hardware.lsl.source import Lsl
-
-        return Lsl
-    from hardware.mydaq.source import MyDaq
-
-    return MyDaq
 
 
 def _exists(text: str) -> bool:

@@ -1,6 +1,5 @@
 """What all devices share: their settings, and the way from their columns to the blocks of a recording."""
 
-import importlib
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
@@ -15,7 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from hardware.clock import RateMeter
 from hardware.formats.choosing import choose_angles, choose_emg, emg_unit, note_left_out
 from hardware.formats.lookup import choices
-from hardware.formats.names import VOLTS, Role
+from hardware.formats.names import Role
 from hardware.formats.options import Options
 from hardware.formats.table import Column, Table
 from hardware.live import POLL_S, DeviceError, LiveSource, remark
@@ -25,6 +24,7 @@ from myocore.joints import JOINTS
 from myocore.recording import Recording, SignalKind
 from myocore.settings import Settings
 from myocore.truth import Events
+from myocore.units import VOLTS
 
 #: A rate that the computer's clock contradicts by more than this fraction is reported.
 RATE_TOLERANCE = 0.02
@@ -116,7 +116,7 @@ SettingsT = TypeVar("SettingsT", bound=DeviceSettings)
 
 
 class Device(LiveSource, Generic[SettingsT]):
-    """A live device. A subclass names its `scheme` and `settings_type`, and provides `_read`."""
+    """A live device. A subclass names its `scheme` and `settings_type`, and provides `find` and `_read`."""
 
     scheme: ClassVar[str]
     settings_type: type[SettingsT]
@@ -140,6 +140,11 @@ class Device(LiveSource, Generic[SettingsT]):
         except BaseException:
             self.close()
             raise
+
+    @staticmethod
+    @abstractmethod
+    def find() -> dict[str, str]:
+        """A description of each such device, by its address. `DeviceError` says why none can be sought."""
 
     @abstractmethod
     def _read(self) -> Generator[Chunk, None, None]:
@@ -244,17 +249,6 @@ def _at_the_skin(unit: str | None, scales: FloatArray, gain: float | None) -> tu
     if unit is None or unit not in VOLTS:
         raise InputError("A gain needs values in V, mV or uV. Say which with --unit, or leave the gain out.")
     return "uV", scales * VOLTS[unit] / VOLTS["uV"] / gain
-
-
-def optional_package(name: str, extra: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise DeviceError(
-            f"This needs the package {name}. Install myotwin with its extra [{extra}]."
-        ) from error
-    except RuntimeError as error:  # pylsl, when its binary library is missing
-        raise DeviceError(f"The package {name} cannot be loaded: {' '.join(str(error).split())}") from error
 
 
 class EventNames:

@@ -3,6 +3,7 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from types import UnionType
 
 
 class MyotwinError(Exception):
@@ -19,6 +20,12 @@ class MyotwinWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, MyotwinWarning, stacklevel=3)
+
+
+def require_type(value: object, kind: type | UnionType, wanted: str) -> None:
+    """For what is easily mixed up in Python, such as a recording, its array and the name of its file."""
+    if not isinstance(value, kind):
+        raise InputError(f"This {type(value).__name__} will not do. Give {wanted}.")
 
 
 def unknown_name(what: str, name: object, choices: Iterable[str]) -> InputError:

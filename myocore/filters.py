@@ -42,3 +42,9 @@ class StreamingFilter:
             self._state = signal.sosfilt_zi(self._sections)[:, :, np.newaxis] * (block[0] * self._settled)
         filtered, self._state = signal.sosfilt(self._sections, block, axis=0, zi=self._state)
         return filtered
+
+
+def bridged(values: FloatArray) -> FloatArray:
+    """(samples,) with straight lines across the gaps, which looks ahead. All 0 if none is known."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))

@@ -28,11 +28,11 @@ ESTIMATORS: dict[str, tuple[str, Callable[[], type]]] = {
     ),
     "mykin-ica": (
         "An array's independent components drive a flexor and an extensor a joint (Stapornchaisit 2019)",
-        _lazily("fingers", "MykinIcaEstimator"),
+        _lazily("fingers_ica", "MykinIcaEstimator"),
     ),
     "linear-ica": (
         "The same components, with a line in place of the Mykin muscles",
-        _lazily("fingers", "LinearIcaEstimator"),
+        _lazily("fingers_ica", "LinearIcaEstimator"),
     ),
     "mykin-channels": (
         "The Mykin muscles, driven by the two best channels a joint",
@@ -56,7 +56,7 @@ ESTIMATORS: dict[str, tuple[str, Callable[[], type]]] = {
     ),
     "last-angle": (
         "Assisted, without EMG: the last measured angle, which monte-carlo-assisted must beat",
-        _lazily("monte_carlo", "LastAngleEstimator"),
+        _lazily("without_emg", "LastAngleEstimator"),
     ),
     "grnn-assisted": (
         "Assisted, as published: grnn given the measured phases and their extremes",
@@ -64,6 +64,6 @@ ESTIMATORS: dict[str, tuple[str, Callable[[], type]]] = {
     ),
     "phase-ramp": (
         "Assisted, without EMG: straight lines between those extremes, which grnn-assisted must beat",
-        _lazily("grnn", "PhaseRampEstimator"),
+        _lazily("without_emg", "PhaseRampEstimator"),
     ),
 }

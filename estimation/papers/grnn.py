@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial.distance import cdist
 
-from estimation.estimator import Estimator
 from estimation.features import samples_in
 from estimation.papers.base import (
     Cutoff,
@@ -21,9 +20,7 @@ from estimation.papers.base import (
 )
 from estimation.papers.envelopes import Envelope, from_unit_range, guo_stages, to_unit_range
 from estimation.papers.phases import (
-    HOLDING,
     PHASES,
-    RAISING,
     PhaseCues,
     fit_detector,
     measured_phases,
@@ -32,6 +29,7 @@ from estimation.papers.phases import (
 )
 from estimation.streaming import Hold
 from myocore.arrays import FloatArray, IntArray
+from myocore.filters import bridged
 from myocore.progress import Progress
 from myocore.recording import Recording
 
@@ -92,11 +90,7 @@ class _PhaseNetworks(EnvelopeEstimator):
 
     def _phases(self, angle: FloatArray) -> IntArray:
         """By step. Gaps are bridged first, or their edges would look like movement."""
-        known = np.flatnonzero(np.isfinite(angle))
-        bridged = (
-            np.interp(np.arange(len(angle)), known, angle[known]) if len(known) else np.zeros(len(angle))
-        )
-        return measured_phases(bridged, self._step_rate_hz)
+        return measured_phases(bridged(angle), self._step_rate_hz)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -221,32 +215,6 @@ class AssistedGrnnEstimator(_PhaseNetworks):
     def _scaled(self, envelope: FloatArray) -> FloatArray:
         """Not saturated, since each run is scaled again."""
         return to_unit_range(envelope, *self.envelope_range_)
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class PhaseRampEstimator(Estimator):
-    """Ignores the EMG. In each measured phase it draws a straight line between the measured extremes."""
-
-    name = "phase-ramp"
-    mode = "assisted"
-    baseline = "phase-ramp"
-    bounded = False
-
-    step_s: Step = 0.025
-
-    def _fit(self, trials: list[Recording], progress: Progress) -> None:
-        """There is nothing to learn."""
-
-    def _predict(self, recording: Recording) -> FloatArray:
-        step = samples_in(self.step_s, self.rate_hz_)
-        measured = last_known(recording.angles, self.start_angles_)[::step]
-        estimates = np.empty_like(measured)
-        for joint, angle in enumerate(measured.T):
-            for phase, run in phase_runs(measured_phases(angle, self.rate_hz_ / step)):
-                direction = 0 if phase == HOLDING else 1 if phase == RAISING else -1
-                shape = np.linspace(-direction, direction, run.stop - run.start)
-                estimates[run, joint] = from_unit_range(shape, angle[run].min(), angle[run].max())
-        return between_steps(estimates, step * np.arange(len(measured)), recording.n_samples)
 
 
 def _stretched(values: FloatArray) -> FloatArray:

@@ -11,9 +11,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from estimation.estimator import Estimator
 from estimation.features import samples_in
-from estimation.papers.base import Step, between_steps, last_known
+from estimation.papers.base import between_steps, last_known
 from estimation.papers.polynomial import PolynomialEstimator
 from estimation.parameters import Seed
 from myocore.arrays import FloatArray, IntArray
@@ -24,7 +23,7 @@ from myocore.recording import Recording
 
 #: The paper's value for 95 %, which is one-sided. The two-sided value is 1.96.
 Z_95 = 1.64
-MAX_DRAWS = 10**7
+MAX_DRAWS = MAX_BINS = 10**7
 
 
 def draws_needed(sd: float, precision: float, *, z: float = Z_95) -> int:
@@ -67,8 +66,15 @@ class ErrorHistogram(NamedTuple):
 
 
 def error_histogram(errors: FloatArray, bin_deg: float = 3.0) -> ErrorHistogram:
-    """Count errors, given in radians, in bins that have an edge at zero."""
-    bins = np.floor(np.degrees(errors) / bin_deg).astype(int)
+    """Count errors, given in radians, in bins that have an edge at zero. Unknown errors are left out."""
+    if not 0 < bin_deg < math.inf:
+        raise InputError(f"bin_deg cannot be {bin_deg}. It must be a number above 0.")
+    degrees = np.degrees(np.asarray(errors)[np.isfinite(errors)])
+    if not len(degrees):
+        raise InputError("There are no finite errors to count. Give one or more, in radians.")
+    if np.abs(degrees).max() > MAX_BINS / 2 * bin_deg:
+        raise InputError(f"The errors need over {MAX_BINS:,} bins. Give them in radians, or widen bin_deg.")
+    bins = np.floor(degrees / bin_deg).astype(int)
     return ErrorHistogram(bin_deg * np.arange(bins.min(), bins.max() + 2), np.bincount(bins - bins.min()))
 
 
@@ -221,23 +227,3 @@ class AssistedMonteCarloEstimator(_PolynomialWithDraws):
 
     def _curve(self, inputs: FloatArray) -> FloatArray:
         return np.clip(super()._curve(inputs), *self.angle_range_)
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class LastAngleEstimator(Estimator):
-    """Ignores the EMG, and repeats the angle that was measured `step_s` before."""
-
-    name = "last-angle"
-    mode = "assisted"
-    baseline = "last-angle"
-    bounded = False
-
-    step_s: Step = 0.01
-
-    def _fit(self, trials: list[Recording], progress: Progress) -> None:
-        """There is nothing to learn."""
-
-    def _predict(self, recording: Recording) -> FloatArray:
-        delay = samples_in(self.step_s, self.rate_hz_)
-        unknown = np.full((delay, len(self.joints_)), np.nan)
-        return last_known(np.vstack([unknown, recording.angles])[:-delay], self.start_angles_)

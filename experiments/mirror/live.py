@@ -19,9 +19,12 @@ from experiments.mirror.feed import Feed, Playback
 from experiments.mirror.loop import Mirror, MirrorSummary
 from experiments.mirror.view import Moment, View
 from experiments.mirror.window import NoView, WindowView
-from hardware.device import optional_package
+from experiments.recorder.saving import check_duration
+from experiments.report.marks import is_simulated, simulator_notes
+from experiments.uncalibrated import NOTICE, PRIOR, is_uncalibrated, model_for
 from hardware.formats import LiveWriter
-from myocore.errors import InputError, unknown_name
+from hardware.packages import optional_package
+from myocore.errors import InputError, require_type, unknown_name
 from myocore.recording import Recording
 from myocore.source import Source
 from sim.simulator import Simulator
@@ -43,7 +46,7 @@ def to_stderr(message: str) -> None:
 
 def mirror(
     source: Source | Recording,
-    model: Estimator | Mapping[str, Estimator] | None = None,
+    model: Estimator | str | Mapping[str, Estimator | str] | None = None,
     *,
     view: str = "browser",
     side: str = "right",
@@ -65,7 +68,8 @@ def mirror(
 
     Parameters
     ----------
-    model : a fitted causal estimator, or several by name to choose among.
+    model : a fitted causal estimator, or several by name to choose among. "twin" stands for `twin` with no
+        calibration, which also serves if there is neither a model nor a `calibration`.
     view : "browser", "pybullet" or "none".
     side, bilateral : the measured arm, and whether the other moves as its mirror image.
     figure : `sex`, `height_m` and `mass_kg`, where the source does not say.
@@ -74,19 +78,20 @@ def mirror(
     lsl : the name of an LSL stream that gets the estimated angles.
     port : the page's port on 127.0.0.1; 0 for any free one.
     """
-    models = {model.name: model} if isinstance(model, Estimator) else dict(model or {})
+    require_type(source, Source | Recording, "a Recording, or a Source from myotwin.open_source")
     with ExitStack() as stack:
         opened = stack.enter_context(Playback(source) if isinstance(source, Recording) else source)
+        given = _by_name(model) or ({} if calibration else {PRIOR: PRIOR})
+        require_type(calibration, Calibration | None, "a myotwin.Calibration(folder=...) as the calibration")
         check_view(view)
         check_duration(duration_s)
-        if not (models or calibration):
-            raise InputError("There is no model. Give one that `myotwin fit` wrote, or calibrate.")
         if lsl is not None:
             optional_package("pylsl", "lsl")
         if record is not None and isinstance(source, Recording):
             raise InputError("This source is a recording already. Leave out `record`, and use `write`.")
         writer = None if record is None else stack.enter_context(LiveWriter(record, overwrite=overwrite))
         feed = Feed(opened)
+        models = {name: model_for(one, feed.first) for name, one in given.items()}
         for one in models.values():
             one.stream().update(feed.first)  # a model that does not suit the source is refused here
         joints = {joint for one in models.values() for joint in one.joints_}
@@ -101,6 +106,10 @@ def mirror(
         if calibration:
             fitted, _ = calibrate(feed, seen, calibration, say, bilateral=bilateral)
             models = {"just calibrated" if "calibrated" in models else "calibrated": fitted, **models}
+        if remarks := _remarks(models, feed.first):
+            say("\n".join(remarks))
+        if remarks and not calibration:
+            seen.announce("\n".join(remarks), lasting=False)
         send = stack.enter_context(_angle_sender(lsl, models, feed.first.rate_hz))
         controls = simulator_controls(source) if isinstance(source, Simulator) else []
         loop = Mirror(feed, models, seen, bilateral=bilateral, controls=controls, on_moment=send)
@@ -120,9 +129,16 @@ def check_view(view: str) -> None:
         require_window()
 
 
-def check_duration(duration_s: float | None) -> None:
-    if duration_s is not None and not 0 < duration_s < np.inf:
-        raise InputError(f"The mirror must run for more than 0 s, not {duration_s}. Give another --duration.")
+def _by_name(model: Estimator | str | Mapping[str, Estimator | str] | None) -> dict[str, Estimator | str]:
+    if isinstance(model, Mapping) or model is None:
+        return dict(model or {})
+    return {getattr(model, "name", PRIOR): model}
+
+
+def _remarks(models: Mapping[str, Estimator], first: Recording) -> list[str]:
+    """What a viewer should know before trusting the errors that are shown."""
+    flattered = [model.name for model in models.values() if model.knows_simulator and is_simulated(first)]
+    return [NOTICE] * any(map(is_uncalibrated, models.values())) + simulator_notes(flattered, mark="")
 
 
 def _open_view(

@@ -10,15 +10,11 @@ from matplotlib.figure import Figure
 
 from experiments.realism.plots import PLOTS, Pen
 from experiments.realism.ranges import CREDIT, ROWS
-from experiments.realism.statistics import (
-    BAND_HZ,
-    Statistics,
-    Trial,
-    UnmeasurableError,
-    emg_statistics,
-)
+from experiments.realism.statistics import Statistics, emg_statistics
+from experiments.realism.trial import BAND_HZ, Trial, UnmeasurableError
 from experiments.report.page import Report
 from experiments.report.tables import in_columns
+from myocore.errors import InputError, require_type
 from myocore.recording import Recording
 from myocore.style import MUTED, colour, styled_figure
 
@@ -129,6 +125,10 @@ def compare(
     joint: str | None = None,
 ) -> Comparison:
     """The statistics of two recordings. Print the result, or take its `to_dict()` or `report()`."""
+    for recording in (a, b):
+        require_type(recording, Recording, "two Recordings, as from myotwin.read(path)")
+    if len(names) != len(SIDES):
+        raise InputError(f"There are {len(names)} names for the two recordings. Give one for each.")
     return Comparison([emg_statistics(one, channel=channel, joint=joint) for one in (a, b)], names)
 
 

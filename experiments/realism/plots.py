@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
-from experiments.realism.statistics import BAND_HZ, Trial, median_frequencies_hz
+from experiments.realism.statistics import median_frequencies_hz
+from experiments.realism.trial import BAND_HZ, Trial
 from myocore.style import INK, MUTED
 
 CLOSE_UP_S = 0.25

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments.sources import device_type, split_spec
+from experiments.sources import split_spec
+from hardware.kinds import device_type
 from hardware.live import LiveSource
 from myocore.arrays import FloatArray
 from myocore.errors import InputError, unknown_name
@@ -20,33 +21,29 @@ class CuedSource(Source):
     """A source with the cue's angles added, for the joints that it does not measure itself.
 
     The first `lead_in_s` of the source are left out, as a countdown. The blocks then start at 0 s, with the
-    cue, and end when it does; with `repeat` the cue starts again. `provenance["cued_joints"]` names the
-    angles that are a cue and not a measurement.
+    cue, and end when it does. `provenance["cued_joints"]` names the angles that are a cue and not a
+    measurement.
     """
 
-    def __init__(
-        self, source: Source, cue: Recording, *, lead_in_s: float = 0.0, repeat: bool = False
-    ) -> None:
+    def __init__(self, source: Source, cue: Recording, *, lead_in_s: float = 0.0) -> None:
         if not (cue.joints and cue.n_samples):
             raise InputError("The cue has no angles. Give a scenario in which a joint moves.")
         self.live = source.live
         self.cue = cue
-        self._source, self._lead_in_s, self._repeat = source, lead_in_s, repeat
+        self._source, self._lead_in_s = source, lead_in_s
         self._cue_times_s = np.arange(cue.n_samples) / cue.rate_hz
         self._count = 0
         #: The cue's time at the newest sample that has been read; negative during the countdown.
         self.time_s = -lead_in_s
 
     @property
-    def duration_s(self) -> float | None:
+    def duration_s(self) -> float:
         whole_s = self._source.duration_s
-        limits = [None if self._repeat else self.cue.duration_s, whole_s and whole_s - self._lead_in_s]
-        return min(filter(None, limits), default=None)
+        return min(filter(None, [self.cue.duration_s, whole_s and whole_s - self._lead_in_s]))
 
     def target(self, times_s: FloatArray) -> FloatArray:
         """The cue's angles, (times, joints), in radians. Before it starts, it holds its first pose."""
         times_s = np.maximum(times_s, 0.0)
-        times_s = times_s % self.cue.duration_s if self._repeat else times_s
         # Only the span that is needed goes to np.interp, which would copy a whole column of a long cue.
         first, last = np.searchsorted(self._cue_times_s, [times_s.min(), times_s.max()])
         span = slice(max(0, first - 1), last + 1)
@@ -59,7 +56,7 @@ class CuedSource(Source):
             first = self._count - round(self._lead_in_s * block.rate_hz)
             self._count += block.n_samples
             self.time_s = (first + block.n_samples) / block.rate_hz
-            left = block.n_samples + 1 if self._repeat else round(self.cue.duration_s * block.rate_hz) - first
+            left = round(self.cue.duration_s * block.rate_hz) - first
             if max(0, -first) < min(left, block.n_samples):
                 yield self._cued(block.samples(max(0, -first), left), max(0, first) / block.rate_hz)
             if left <= block.n_samples:

@@ -12,7 +12,7 @@ import numpy as np
 from hardware.formats import LiveWriter
 from hardware.formats.interrupts import interrupts_deferred
 from hardware.live import DeviceError, LiveSource
-from myocore.errors import InputError
+from myocore.errors import InputError, require_type
 from myocore.recording import Recording
 from myocore.source import Source
 
@@ -120,7 +120,7 @@ class _Background(LiveSource):
 
 def check_duration(duration_s: float | None) -> None:
     if duration_s is not None and not 0 < duration_s < math.inf:
-        raise InputError(f"A recording must last more than 0 s, not {duration_s}. Give another --duration.")
+        raise InputError(f"The duration must be more than 0 s, not {duration_s}. Give another --duration.")
 
 
 def record(
@@ -131,6 +131,7 @@ def record(
     Whatever goes wrong, the file opens and lacks at most the last second. An existing file is replaced only
     with `overwrite`.
     """
+    require_type(source, Source, "a Source, as from myotwin.open_source. myotwin.write saves a Recording")
     with source, LiveWriter(path, overwrite=overwrite) as writer:
         with Recorder(source, writer, duration_s=duration_s) as recorder:
             for _ in recorder.blocks():

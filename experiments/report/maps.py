@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from estimation.papers.choosing import NONE, ROLES
-from estimation.papers.fingers import SHORTLIST, LinearIcaEstimator, PairEstimator
+from estimation.papers.fingers import PairEstimator
+from estimation.papers.fingers_ica import SHORTLIST, LinearIcaEstimator
 from myocore.arrays import FloatArray
 from myocore.layouts import Layout
 from myocore.style import COLOURS, INK, MUTED, styled_figure

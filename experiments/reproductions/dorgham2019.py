@@ -1,23 +1,31 @@
 """Three men lift three loads. EMG gives the load, and a network predicts EMG from angle and torque."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from math import nan
 
 import numpy as np
-from sklearn.metrics import r2_score
 
 from estimation.papers.dorgham import (
     EmgNetwork,
     LoadLine,
     amplitude_features,
-    elbow_torque,
-    smoothed_emg,
     spectrum_cutoff,
 )
 from experiments.report.tables import Table, number
 from experiments.reproductions import dorgham2019_plots as plots
-from experiments.reproductions.protocol import Cue, Plan, subjects_in_words
+from experiments.reproductions.dorgham2019_networks import (
+    CUE,
+    JOINT,
+    LEVEL_DEG,
+    MODELLED,
+    Fit,
+    across_trials,
+    inclination_of,
+    smoothed,
+    within_a_trial,
+)
+from experiments.reproductions.protocol import Plan, subjects_in_words
 from experiments.reproductions.published import (
     DORGHAM_CUTOFF_HZ,
     DORGHAM_FEATURES,
@@ -27,17 +35,12 @@ from experiments.reproductions.published import (
 )
 from experiments.reproductions.result import Finding, Reproduction
 from myocore.arrays import FloatArray
-from myocore.randomness import random_stream
 from myocore.recording import Recording
 
 CITATION = (
     "Dorgham et al. (2019), Smart system for prediction of accurate surface electromyography signals using "
     "an artificial neural network."
 )
-JOINT = "elbow_flexion"
-#: Assumed: the upper arm slopes forwards to the table, so the forearm is level at this elbow flexion.
-LEVEL_DEG = 45.0
-CUE = Cue(JOINT, (0, 1, 4, 8), (LEVEL_DEG, LEVEL_DEG, LEVEL_DEG + 90, LEVEL_DEG))
 SETTINGS = {
     "sex": "male", "segment_table": "winter", "electrodes": "biceps", "device": "myoware-rectified",
     "rate_hz": 1000, "braced": True, "posture_flexion_deg": 90 - LEVEL_DEG, "shoulder_sway": 0,
@@ -45,24 +48,9 @@ SETTINGS = {
 FULL_SCALE = 1023
 #: The paper's highest count with 3 kg. It sets our sensor's gain, as a potentiometer set theirs.
 PEAK_WITH_3_KG = 566
-MODELLED = "C"
-#: The paper analyses the 7 s of movement. The held-out network learns one sample in ten of many trials.
-MOVING, STRIDE = slice(1000, None), 10
 
 #: One person's trials by load, in counts.
 Trials = dict[int, list[Recording]]
-
-
-@dataclass(frozen=True)
-class _Fit:
-    mse: float
-    r2: float
-    predicted: FloatArray
-
-    @staticmethod
-    def of(measured: FloatArray, predicted: FloatArray, scored: np.ndarray | slice = slice(None)) -> "_Fit":
-        mse = float(np.mean((predicted - measured)[scored] ** 2))
-        return _Fit(mse, float(r2_score(measured[scored], predicted[scored])), predicted)
 
 
 def run(plan: Plan) -> Reproduction:
@@ -77,7 +65,7 @@ def run(plan: Plan) -> Reproduction:
 
     trials, largest = people[MODELLED], EmgNetwork(n_hidden=sizes[-1], max_epochs=max_epochs)
     by_size = {
-        (load, size): _within_a_trial(
+        (load, size): within_a_trial(
             replace(largest, n_hidden=size), trials[load][0], lines["MAV"], each_sample=True
         )
         for load, size in plan.each("Training networks", list(product(DORGHAM_LOADS_KG, sizes)))
@@ -85,8 +73,8 @@ def run(plan: Plan) -> Reproduction:
     fits = {
         load: {
             "as published": by_size[load, sizes[-1]],
-            "trial's MAV": _within_a_trial(largest, trials[load][0], lines["MAV"], each_sample=False),
-            **_across_trials(largest, trials[load], load, lines["MAV"]),
+            "trial's MAV": within_a_trial(largest, trials[load][0], lines["MAV"], each_sample=False),
+            **across_trials(largest, trials[load], load, lines["MAV"]),
         }
         for load in plan.each("Testing on held-out trials", DORGHAM_LOADS_KG)
     }
@@ -98,7 +86,7 @@ def run(plan: Plan) -> Reproduction:
         citation=CITATION,
         held_out_heading="ours, held-out trials",
         protocol=_protocol(subjects, n_trials, max_epochs),
-        findings=_findings(features[MODELLED]["MAV"], lines["MAV"], fits, r2, cutoff_hz, sizes[-1]),
+        findings=_findings(features[MODELLED]["MAV"], lines["MAV"], fits, r2, cutoff_hz),
         reasons=_reasons(r2, cutoff_hz, sizes[-1]),
         tables={
             "features": _feature_table(people, features),
@@ -113,13 +101,10 @@ def run(plan: Plan) -> Reproduction:
             "torque": plots.torque(*DORGHAM_PEOPLE[MODELLED]),
             "network": plots.predictions(
                 {
-                    load: (_smoothed(trials[load][0]), one["as published"].predicted)
+                    load: (smoothed(trials[load][0]), one["as published"].predicted)
                     for load, one in fits.items()
                 },
-                {
-                    load: (_smoothed(trials[load][-1]), one["held out"].predicted)
-                    for load, one in fits.items()
-                },
+                {load: (smoothed(trials[load][-1]), one["held out"].predicted) for load, one in fits.items()},
             ),
         },
     )
@@ -141,61 +126,10 @@ def _person(plan: Plan, name: str, subject: int, n_trials: int) -> Trials:
     }
 
 
-def _smoothed(trial: Recording) -> FloatArray:
-    return smoothed_emg(trial, cutoff_hz=DORGHAM_CUTOFF_HZ)[MOVING]
-
-
-def _inclination(angle: FloatArray) -> FloatArray:
-    return angle[MOVING] - np.radians(LEVEL_DEG)
-
-
-def _torque(inclination: FloatArray, load_kg: FloatArray | float, *, as_published: bool) -> FloatArray:
-    mass_kg, height_m = DORGHAM_PEOPLE[MODELLED]
-    return elbow_torque(
-        inclination, load_kg, body_mass_kg=mass_kg, height_m=height_m, as_published=as_published
-    )
-
-
 def _features(trials: Trials) -> dict[str, FloatArray]:
     """Each feature as (loads, trials)."""
-    found = [[amplitude_features(_smoothed(one)) for one in of_load] for of_load in trials.values()]
+    found = [[amplitude_features(smoothed(one)) for one in of_load] for of_load in trials.values()]
     return {key: np.array([[one[key] for one in row] for row in found]) for key in DORGHAM_FEATURES}
-
-
-def _within_a_trial(network: EmgNetwork, trial: Recording, line: LoadLine, *, each_sample: bool) -> _Fit:
-    """The paper's way: the cue as the angle, torque from the EMG, and samples split at random 70/15/15."""
-    emg, angle = _smoothed(trial), _inclination(CUE.ideal(trial.times_s))
-    torque = _torque(angle, line.load_kg(emg if each_sample else emg.mean()), as_published=True)
-    lot = random_stream("sample split").permutation(len(emg)) / len(emg)
-    seen = lot < 0.85
-    network.fit(angle[seen], torque[seen], emg[seen], validation=lot[seen] >= 0.7)
-    return _Fit.of(emg, network.predict(angle, torque), ~seen)
-
-
-def _across_trials(
-    network: EmgNetwork, trials: list[Recording], load_kg: int, line: LoadLine
-) -> dict[str, _Fit]:
-    """Whole trials train, validate and test, in about the paper's shares. Predictions are of the last."""
-    n_aside = max(1, round(0.15 * len(trials)))
-    emg = np.array([_smoothed(one) for one in trials])
-    angle = np.array([_inclination(one.angle(JOINT)) for one in trials])
-    seen, test = np.s_[:-n_aside, ::STRIDE], np.s_[-n_aside:]
-    validation = np.zeros(emg[seen].shape, dtype=bool)
-    validation[-n_aside:] = True
-    torques = {
-        "leak, held out": _torque(angle, line.load_kg(emg), as_published=True),
-        "held out": _torque(angle, load_kg, as_published=False),
-    }
-    predicted = {"mean waveform": np.tile(emg[:-n_aside].mean(axis=0), n_aside)}
-    for way, torque in torques.items():
-        network.fit(
-            angle[seen].ravel(), torque[seen].ravel(), emg[seen].ravel(), validation=validation.ravel()
-        )
-        predicted[way] = network.predict(angle[test].ravel(), torque[test].ravel())
-    return {
-        way: replace(_Fit.of(emg[test].ravel(), values), predicted=values[-emg.shape[1] :])
-        for way, values in predicted.items()
-    }
 
 
 def _held_out_load_error_kg(mav: FloatArray) -> float:
@@ -210,10 +144,9 @@ def _held_out_load_error_kg(mav: FloatArray) -> float:
 def _findings(
     mav: FloatArray,
     line: LoadLine,
-    fits: dict[int, dict[str, _Fit]],
+    fits: dict[int, dict[str, Fit]],
     r2: dict[str, float],
     cutoff_hz: float,
-    size: int,
 ) -> list[Finding]:
     theirs = LoadLine.fit(DORGHAM_LOADS_KG, DORGHAM_FEATURES["MAV"])
 
@@ -289,7 +222,7 @@ def _feature_table(people: dict[str, Trials], features: dict[str, dict[str, Floa
                 for key, values in features[name].items()
             ),
             number(100 * np.mean([one.emg == FULL_SCALE for one in trials]), 2),
-            number(np.degrees(np.mean([_inclination(one.angle(JOINT)).max() for one in trials])), 0),
+            number(np.degrees(np.mean([inclination_of(one.angle(JOINT)).max() for one in trials])), 0),
         ]
         for name, by_load in people.items()
         for row, (load, trials) in enumerate(by_load.items())
@@ -317,7 +250,7 @@ def _line_table(lines: dict[str, LoadLine]) -> Table:
     return Table(f"Table 3: each feature as a line of the load in kg, for subject {MODELLED}", header, rows)
 
 
-def _size_table(fits: dict[tuple[int, int], _Fit]) -> Table:
+def _size_table(fits: dict[tuple[int, int], Fit]) -> Table:
     rows = []
     for (load, size), ours in fits.items():
         mse, r2 = DORGHAM_NETWORKS.get((load, size), (nan, nan))
@@ -328,7 +261,7 @@ def _size_table(fits: dict[tuple[int, int], _Fit]) -> Table:
     return Table("Table 5: the networks as published, on the test samples; MSE in counts²", header, rows)
 
 
-def _split_table(fits: dict[int, dict[str, _Fit]], size: int) -> Table:
+def _split_table(fits: dict[int, dict[str, Fit]], size: int) -> Table:
     ways = {
         "as published": ("each sample's EMG", "random samples of one trial"),
         "leak, held out": ("each sample's EMG", "held-out trials"),

@@ -8,8 +8,9 @@ import numpy as np
 from estimation.baselines import MeanEstimator
 from estimation.metrics import score
 from estimation.papers.envelopes import Envelope, guo_stages
-from estimation.papers.grnn import AssistedGrnnEstimator, GrnnEstimator, PhaseRampEstimator, grnn_output
+from estimation.papers.grnn import AssistedGrnnEstimator, GrnnEstimator, grnn_output
 from estimation.papers.phases import PHASES, measured_phases, phase_runs
+from estimation.papers.without_emg import PhaseRampEstimator
 from experiments.report.tables import Table, number
 from experiments.reproductions.protocol import Cue, Plan, rmse_deg, subjects_in_words
 from experiments.reproductions.published import GUO_R2, GUO_RMSE_DEG

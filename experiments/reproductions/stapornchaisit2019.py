@@ -9,7 +9,8 @@ from scipy import signal
 
 from estimation.metrics import score
 from estimation.papers.choosing import NONE, ROLES
-from estimation.papers.fingers import MykinChannelsEstimator, MykinIcaEstimator, PairEstimator, linear_twin
+from estimation.papers.fingers import MykinChannelsEstimator, PairEstimator
+from estimation.papers.fingers_ica import MykinIcaEstimator, linear_twin
 from estimation.papers.mykin import quasi_tension_sections
 from experiments.evaluation.statistics import holm, mean_of_defined, paired_test
 from experiments.report.tables import Table, number, p_text

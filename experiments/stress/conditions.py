@@ -7,12 +7,14 @@ from itertools import product
 from typing import Any
 
 from experiments.stress.stressors import LOST_CHANNEL, NEW_SUBJECT, SPEED, STRESSORS, Level, Stressor
-from experiments.stress.study import Study, scenario_keys
-from myocore.errors import InputError, unknown_name
+from experiments.stress.study import Study, plain, scenario_keys
+from myocore.errors import InputError, unknown_name, warn
 
 MAX_CONDITIONS = 10_000
 UNSTRESSED = "none"
 CROSS = " x "
+#: The movements that `period_s` does not govern.
+UNPACED = ("hold", "follow")
 
 
 @dataclass(frozen=True)
@@ -126,12 +128,13 @@ def _axis(name: str, given: Any, study: Study, usual: Mapping[str, Any], n_peopl
         retrains=stressor.retrains or name in study.retrain,
         implies={key: value for key, value in stressor.implies.items() if key not in study.settings},
     )
-    if hasattr(given, "tolist") or isinstance(given, range):
-        given = list(given) if isinstance(given, range) else given.tolist()
+    given = plain(given)
     listed = stressor.levels if given is True else given if isinstance(given, list | tuple) else [given]
     if given is False or not listed:
         raise InputError(f"{name} has no levels. Give it a list of them, or leave it out.")
     levels = tuple(sorted({_level(name, level, n_people) for level in listed}, key=_level_order))
+    if stressor.key == "period_s" and (movement := usual.get("movement")) in UNPACED:
+        warn(f"The scenario {movement} has no pace of its own, so {name} changes nothing. Leave it out.")
     value = usual.get(stressor.key)
     reference = {SPEED: 1, LOST_CHANNEL: 0}.get(name, value if is_number(value) else None)
     return Axis(name, stressor, levels, reference, value)

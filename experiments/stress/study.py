@@ -57,7 +57,7 @@ class Study(Settings):
     @field_validator("subjects", mode="before")
     @classmethod
     def _numbers(cls, given: Any) -> Any:
-        numbers = given
+        numbers = given = given if isinstance(given, range) else plain(given)
         if isinstance(given, int | str):
             span = re.fullmatch(r"(?:(\d{1,9}) *- *)?(\d{1,9})", str(given))
             numbers = range(int(span[1] or 1), int(span[2]) + 1) if span else ()
@@ -101,6 +101,13 @@ def load_study(study: StudyLike, changes: Mapping[str, Any] | None = None) -> Lo
     if benchmark and (changed := set(changes or ()) - OUTSIDE_PROTOCOL):
         benchmark, values["title"] = None, f"{values['title']}, with other {', '.join(sorted(changed))}"[:200]
     return Loaded(study=_checked(values, changes or {}), folder=folder, benchmark=benchmark)
+
+
+def plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, and ranges, as the numbers and lists that a study's file would give."""
+    if isinstance(value, list | tuple | range):
+        return list(map(plain, value))
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def bare_keys(values: Mapping[str, Any]) -> dict[str, Any]:

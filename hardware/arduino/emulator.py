@@ -9,10 +9,10 @@ import numpy as np
 
 from hardware.arduino.frames import MAX_CHANNELS, RATE_HZ, STEPS_PER_DEGREE, FrameFormat
 from hardware.emulator import Emulator, at_rate
-from hardware.formats.names import VOLTS
 from myocore.arrays import FloatArray, IntArray
 from myocore.errors import InputError
 from myocore.recording import Recording
+from myocore.units import VOLTS
 
 #: That of a MyoWare's raw output.
 SENSOR_GAIN = 200

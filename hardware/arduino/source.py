@@ -34,6 +34,7 @@ class Arduino(Device[ArduinoSettings]):
     scheme = "arduino"
     settings_type = ArduinoSettings
     reading_options = (*Device.reading_options, "time", "time_unit")
+    find = staticmethod(serial_ports)
 
     def _read(self) -> Generator[Chunk, None, None]:
         self.address = self.address or _only_port()

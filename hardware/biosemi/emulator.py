@@ -14,10 +14,10 @@ from hardware.biosemi.protocol import (
     encode,
 )
 from hardware.emulator import Emulator, at_rate
-from hardware.formats.names import VOLTS
 from hardware.live import POLL_S
 from myocore.errors import InputError
 from myocore.recording import Recording
+from myocore.units import VOLTS
 
 #: 16 samples at 2048 Hz.
 PACKET_S = 1 / 128

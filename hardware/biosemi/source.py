@@ -51,6 +51,12 @@ class BioSemi(Device[BioSemiSettings]):
     scheme = "biosemi"
     settings_type = BioSemiSettings
 
+    @staticmethod
+    def find() -> dict[str, str]:
+        raise DeviceError(
+            "ActiView does not announce itself. Give its address, as in biosemi:localhost:8888."
+        )
+
     def _read(self) -> Generator[Chunk, None, None]:
         with self._connect() as connection:
             arrivals = self._arrivals(connection)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hardware.formats.edf import BDF_START, FULL_NAME, GAP, PADDING, SIGNAL_FIELDS
-from hardware.formats.names import distinct
+from hardware.formats.names import distinct, standard_unit
 from hardware.formats.table import Spool, spans
 from myocore.arrays import FloatArray
 from myocore.errors import InputError
@@ -148,12 +148,12 @@ def _header(
 ) -> bytes:
     size, duration, n_records = records
     digital = {"digital_min": DIGITAL_MIN, "digital_max": DIGITAL_MAX}
-    signals = []
+    signals, emg_unit = [], standard_unit(survey.first.unit) or ""  # a header cannot hold a micro sign
     for index, (name, label, (low, high)) in enumerate(zip(survey.names, labels, ranges, strict=True)):
         is_emg = index < len(survey.first.channels)
         signals.append(
             {"label": label, "transducer": FULL_NAME + quote(name, safe=" :/()#,"), "samples": size}
-            | {"unit": survey.first.unit or "" if is_emg else "deg", "filters": survey.first.kind * is_emg}
+            | {"unit": emg_unit if is_emg else "deg", "filters": survey.first.kind * is_emg}
             | {"physical_min": low, "physical_max": high, **digital}
         )
     if annotation_samples:

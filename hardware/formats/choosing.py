@@ -9,12 +9,13 @@ import numpy as np
 
 from hardware.formats.clock import Clock
 from hardware.formats.lookup import choices, find_column, find_columns, matching
-from hardware.formats.names import ANGLE_UNITS, VOLTS, likely_joint, named_joint
+from hardware.formats.names import ANGLE_UNITS, likely_joint, named_joint
 from hardware.formats.options import Options
 from hardware.formats.table import Column, Table, fetch, single
 from myocore.arrays import FloatArray
 from myocore.errors import InputError
 from myocore.recording import SignalKind
+from myocore.units import VOLTS
 from myocore.wording import listing
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

@@ -1,7 +1,7 @@
 """From file names to one table: the format is told by the content, and several files are joined."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +23,7 @@ from hardware.formats.text.reader import read_text
 from hardware.formats.timing import read_time_columns
 from hardware.formats.xdf import is_xdf, read_xdf
 from hardware.formats.xlsx import is_xlsx, read_xlsx
-from myocore.errors import InputError, MyotwinError
+from myocore.errors import InputError, MyotwinError, require_type
 from myocore.progress import Progress
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -49,6 +49,7 @@ LOOKALIKES = (
 
 
 def as_paths(paths: Paths) -> list[Path]:
+    require_type(paths, str | os.PathLike | Iterable, "the path of a file, or a list of paths")
     listed = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
     if not listed:
         raise InputError("No file was given. Name at least one.")

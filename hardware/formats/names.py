@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from typing import Literal
 
 from myocore.joints import JOINTS
+from myocore.units import VOLTS
 
 #: "text" and "time" columns count when columns are numbered, but are not signals.
 Role = Literal["emg", "angle", "trigger", "other", "time", "counter", "text"]
 
-VOLTS = {"uV": 1e-6, "mV": 1e-3, "V": 1.0}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 ANGLE_UNITS = ("deg", "rad")
 

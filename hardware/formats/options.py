@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from numbers import Real
 
 from hardware.formats.limits import MAX_RATE_HZ
-from hardware.formats.names import SECONDS, VOLTS, standard_unit
+from hardware.formats.names import SECONDS, standard_unit
 from myocore.errors import InputError, unknown_name
 from myocore.joints import JOINTS
 from myocore.recording import SIGNAL_KINDS, SignalKind
 
-EMG_UNITS = (*VOLTS, "counts")
+EMG_UNITS = ("uV", "mV", "V", "counts")
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from hardware.formats.choosing import choose_angles, choose_emg
 from hardware.formats.loading import Paths, as_paths, load, naming
-from hardware.formats.names import VOLTS
 from hardware.formats.options import Options
 from hardware.formats.table import Column, Table, cued_joints, fetch, grouped, spans
 from myocore.arrays import FloatArray
 from myocore.progress import Progress, no_progress
+from myocore.units import VOLTS
 
 
 @dataclass(frozen=True)

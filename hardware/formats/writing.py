@@ -13,7 +13,7 @@ from hardware.formats.mat import write_mat
 from hardware.formats.native import NativeWriter
 from hardware.formats.opensim import write_mot
 from hardware.formats.table import cued_joints
-from myocore.errors import InputError, MyotwinError, unknown_name, warn
+from myocore.errors import InputError, MyotwinError, require_type, unknown_name, warn
 from myocore.outputs import atomic_output
 from myocore.progress import Progress, no_progress
 from myocore.recording import Recording
@@ -51,6 +51,7 @@ def write(
 
     A source is written a block at a time. If anything fails, a file already at `path` is left as it was.
     """
+    require_type(recording, Recording | Source, "one Recording or Source, and then the path")
     target = Path(path)
     check_writable(target)
     source = RecordingSource(recording) if isinstance(recording, Recording) else recording

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hardware.device import Signal, optional_package
+from hardware.device import Signal
 from hardware.formats.names import distinct, standard_unit
 from hardware.live import POLL_S, DeviceError, remark
+from hardware.packages import optional_package
 from myocore.arrays import FloatArray
 from myocore.errors import InputError
 

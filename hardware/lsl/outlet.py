@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from hardware.device import optional_package
+from hardware.packages import optional_package
 from myocore.arrays import FloatArray
 from myocore.errors import InputError
 

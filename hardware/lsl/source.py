@@ -11,7 +11,7 @@ from hardware.clock import GapFinder, tidy_rate
 from hardware.device import Chunk, Device, DeviceSettings, EventNames, Layout
 from hardware.formats.names import distinct
 from hardware.live import DeviceError, remark
-from hardware.lsl.inlets import Inlet
+from hardware.lsl.inlets import Inlet, lsl_streams
 from myocore.arrays import FloatArray
 from myocore.errors import InputError
 from myocore.truth import Events
@@ -34,6 +34,7 @@ class LslSettings(DeviceSettings):
 class Lsl(Device[LslSettings]):
     scheme = "lsl"
     settings_type = LslSettings
+    find = staticmethod(lsl_streams)
 
     def _read(self) -> Generator[Chunk, None, None]:
         with ExitStack() as self._inlets:

@@ -5,8 +5,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from hardware.addresses import split_address
-from hardware.device import optional_package
 from hardware.live import DeviceError
+from hardware.packages import optional_package
 from myocore.errors import InputError, MyotwinError
 
 # NI-DAQmx's error codes, by what the user can do about them.

@@ -12,7 +12,7 @@ from pydantic import Field
 from hardware.clock import SampleClock, check_gap
 from hardware.device import Chunk, Device, DeviceSettings, Joint, Layout, Names, Signal
 from hardware.live import remark
-from hardware.mydaq.driver import OVERRUN, Driver
+from hardware.mydaq.driver import OVERRUN, Driver, local_devices
 from myocore.arrays import FloatArray
 from myocore.errors import InputError
 
@@ -39,6 +39,7 @@ class MyDaqSettings(DeviceSettings):
 class MyDaq(Device[MyDaqSettings]):
     scheme = "mydaq"
     settings_type = MyDaqSettings
+    find = staticmethod(local_devices)
 
     def _read(self) -> Generator[Chunk, None, None]:
         with Driver(self.settings.server, self.settings.timeout_s) as driver:

@@ -34,8 +34,8 @@ def devices(
     ] = None,
 ) -> None:
     """List the plugged-in devices and the network's LSL streams."""
-    from experiments.sources import device_type
     from hardware.discovery import find_devices
+    from hardware.kinds import device_type
 
     if kind is not None and kind not in DEVICE_KINDS:
         raise unknown_name("kind of device", kind, DEVICE_KINDS)

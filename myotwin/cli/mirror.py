@@ -12,6 +12,7 @@ import typer
 from myocore.errors import InputError, warn
 from myocore.outputs import refuse_to_replace
 from myotwin.cli.console import progress_display, say
+from myotwin.cli.models import load_or_prior
 from myotwin.cli.reading import Reading, reads_files
 from myotwin.cli.sources import SeedOption, SetOption, SourceArgument, SubjectOption, settings_from
 
@@ -35,7 +36,11 @@ def mirror(
     source: SourceArgument,
     model_paths: Annotated[
         list[Path] | None,
-        _option("MODEL", "A file that `myotwin fit` wrote. Repeat it to choose among several.", "--model"),
+        _option(
+            "MODEL",
+            "A file that `myotwin fit` wrote; repeat it for several. By default twin, uncalibrated.",
+            "--model",
+        ),
     ] = None,
     view: Annotated[
         str | None, _option("browser|pybullet|none", "By default the browser, or none with --video.")
@@ -54,7 +59,7 @@ def mirror(
     calibrate_for: Annotated[float | None, _option("S", "That movement's length; by default 30.")] = None,
     follow: Annotated[str | None, _option("SCENARIO", "The movement to lead; by default curl.")] = None,
     estimator: Annotated[
-        str | None, _option("ESTIMATOR", "What --calibrate fits (ridge), or the class of your own --model.")
+        str | None, _option("ESTIMATOR", "What --calibrate fits (twin), or the class of your own --model.")
     ] = None,
     output: Annotated[
         Path | None, _option("DIR", "Where --calibrate saves the recording and the model.", "--output", "-o")
@@ -71,10 +76,8 @@ def mirror(
     reading: Reading,
 ) -> None:
     """Move a virtual arm by a source's EMG. See it in the browser, in PyBullet's window or in a film."""
-    if not (model_paths or calibrate):
-        raise InputError(
-            "Give --model MODEL, a file that `myotwin fit` wrote, or --calibrate to fit one now."
-        )
+    if estimator and not (model_paths or calibrate):
+        raise InputError("--estimator goes with --calibrate, or with the --model that was fitted with it.")
     for flag, value in {"--calibrate-for": calibrate_for, "--follow": follow, "--output": output}.items():
         if value is not None and not calibrate:
             raise InputError(f"{flag} goes with --calibrate. Give both, or neither.")
@@ -83,13 +86,15 @@ def mirror(
     from experiments.mirror.calibration import DURATION_S, Calibration
     from experiments.mirror.film import check_film, film, footage
     from experiments.mirror.settings import ENDLESS_S, fitting_settings, share_out
+    from experiments.recorder.saving import check_duration
     from experiments.sources import open_source, split_spec
+    from experiments.uncalibrated import NOTICE, PRIOR
 
     scheme, _ = split_spec(source)
     by_pybullet = bool(video) and view == "pybullet"
     view = "none" if by_pybullet else view or ("none" if video else "browser")
     live.check_view(view)
-    live.check_duration(duration)
+    check_duration(duration)
     if record and scheme == "file":
         raise InputError(f"{source} is a file already. Leave out --record, or use `myotwin convert`.")
     if follow and scheme in ("file", "sim"):
@@ -98,12 +103,12 @@ def mirror(
         refuse_to_replace([source, *(model_paths or [])], video)
         check_film(video, duration, pybullet=by_pybullet)
     own, figure, cue_settings = share_out(source, settings_from(pairs), has_cue=calibrate)
-    models = _load_models(model_paths or [], estimator)
+    models = _load_models(model_paths or [], estimator) or ({} if calibrate else {PRIOR: PRIOR})
     plan = None
     if calibrate:
         plan = Calibration(
             folder=output or Path(f"calibration-{datetime.now():%Y%m%d-%H%M%S}"),
-            estimator=estimator or "ridge",
+            estimator=estimator or "twin",
             duration_s=DURATION_S if calibrate_for is None else calibrate_for,
             follow=follow,
             settings=cue_settings,
@@ -115,7 +120,7 @@ def mirror(
         own,
         duration_s=duration or (ENDLESS_S if view == "browser" else None),
         longer_s=plan.duration_s if plan else 0.0,
-        channels=[name for model in models.values() for name in model.channels_],
+        channels=[name for model in models.values() for name in getattr(model, "channels_", ())],
     )
     opened = open_source(
         source, subject=subject, seed=seed, settings=own, progress=_each_task_once(), **reading
@@ -124,6 +129,8 @@ def mirror(
         if video and view == "none" and scheme in ("file", "sim") and not (plan or record or lsl):
             with progress_display() as progress:
                 recording = footage(opened, video, duration, progress)
+            if next(iter(models.values())) == PRIOR:
+                say(NOTICE)
         else:
             played = opened.read() if scheme == "file" else opened
             show = partial(
@@ -151,14 +158,13 @@ def mirror(
     print(f"Wrote {video}")
 
 
-def _load_models(paths: list[Path], estimator: str | None) -> "dict[str, Estimator]":
+def _load_models(paths: list[Path], estimator: str | None) -> "dict[str, Estimator | str]":
     """By the files' names, or by their paths where those are needed to tell them apart."""
-    from estimation.model_file import load_model
     from estimation.own.loading import is_reference
 
     own_class = estimator if estimator and is_reference(estimator) else None
     are_distinct = len({path.stem for path in paths}) == len(paths)
-    return {path.stem if are_distinct else str(path): load_model(path, estimator=own_class) for path in paths}
+    return {path.stem if are_distinct else str(path): load_or_prior(path, own_class) for path in paths}
 
 
 def _each_task_once() -> "Progress":

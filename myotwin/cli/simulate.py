@@ -92,7 +92,7 @@ def _estimators() -> _Table:
 def _devices() -> _Table:
     from hardware.kinds import DEVICE_KINDS
 
-    return ["source", "device"], [list(kind) for kind in DEVICE_KINDS.values()]
+    return ["source", "device"], [[kind.spec, kind.description] for kind in DEVICE_KINDS.values()]
 
 
 def _sensors() -> _Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -30,6 +31,8 @@ def export_urdf(path: str | Path, *, subject: int = 0, **measurements: Any) -> P
     """
     if Path(path).suffix.lower() != ".urdf":
         raise InputError(f"Cannot write the figure to {path}. End the name in .urdf.")
+    if not isinstance(subject, Integral) or subject < 0:
+        raise InputError(f"The subject cannot be {subject!r}. It must be a whole number, 0 or more.")
     sex = {key: measurements[key] for key in measurements.keys() & {"sex"}}  # which the size follows
     person = draw_person(subject, PersonSettings.from_values(sex))
     write_urdf(Body(Build.of({"person": asdict(person)}, measurements)), Path(path))

@@ -11,11 +11,10 @@ import typer
 import myotwin
 from estimation.registry import estimator_descriptions
 from experiments.reproductions import PAPERS
-from experiments.sources import device_type
 from experiments.stress import STUDIES
 from experiments.stress.stressors import STRESSORS
 from experiments.stress.study import Study
-from hardware.kinds import DEVICE_KINDS
+from hardware.kinds import DEVICE_KINDS, device_type
 from myocore.joints import JOINTS
 from myocore.layouts import ARRAYS
 from myotwin.cli import app

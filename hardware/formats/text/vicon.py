@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import islice, pairwise
 
 from hardware.formats.clock import Clock
-from hardware.formats.names import ANGLE_UNITS, VOLTS
+from hardware.formats.names import ANGLE_UNITS
 from hardware.formats.table import Column, Request, Table, prefer_named_emg
 from hardware.formats.text.cells import number
 from hardware.formats.text.delimited import read_body
@@ -20,6 +20,7 @@ from hardware.formats.text.layout import (
 )
 from hardware.formats.text.lines import TextFile
 from myocore.errors import InputError
+from myocore.units import VOLTS
 
 _TITLE = re.compile(
     r'"?(Devices|Joints|Model Outputs|Segments|Trajectories|Events|Gait Cycle Parameters)[" ]*(?:[,;\t]|$)',

@@ -13,7 +13,8 @@ from estimation.factory import make_estimator
 from estimation.metrics import score
 from estimation.model_file import load_model, save_model
 from estimation.papers.choosing import NONE, choose
-from estimation.papers.fingers import average_reference, linear_twin
+from estimation.papers.fingers import average_reference
+from estimation.papers.fingers_ica import linear_twin
 from estimation.papers.ica import independent_components
 from estimation.papers.mykin import equilibrium_angle, fit_muscles, quasi_tension_sections, working_range
 from hardware.formats import write

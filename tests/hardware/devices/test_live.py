@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from hardware import live
-from hardware.device import optional_package
 from hardware.live import DeviceError, LiveSource, remark
+from hardware.packages import optional_package
 from myocore.errors import MyotwinWarning
 from myocore.source import RecordingSource
 from tests.hardware.devices.rigs import known_recording
