@@ -49,16 +49,16 @@ def _cues(bands: FloatArray, is_raw: bool, memories: FloatArray) -> FloatArray:
     for step in range(len(bands)):
         for channel in range(len(memories)):
             heard, memory, cue = bands[step, channel], memories[channel], cues[step, channel]
-            _follow(heard, memory)
-            novelty = _compare_levels(heard[0], is_raw, memory, cue)
+            activity = _follow(heard, memory)
+            novelty = _compare_levels(heard[0], activity, is_raw, memory, cue)
             if is_raw:
                 _compare_spectrum(heard, novelty, memory, cue)
     return cues
 
 
 @njit(cache=True)
-def _follow(heard: FloatArray, memory: FloatArray) -> None:
-    """Smooth the amplitude and the powers, and move the floor and the peak."""
+def _follow(heard: FloatArray, memory: FloatArray) -> float:
+    """Smooth the amplitude and the powers, and move the floor and the peak. Gives 0 at rest and 1 at work."""
     memory[_STEPS] += 1
     quickly, slowly = max(STEP_S / _QUICK_S, 1 / memory[_STEPS]), max(STEP_S / _SLOW_S, 1 / memory[_STEPS])
     memory[_QUICK] += quickly * (heard[0] - memory[_QUICK])
@@ -69,21 +69,21 @@ def _follow(heard: FloatArray, memory: FloatArray) -> None:
     if memory[_STEPS] == 1:
         memory[_PEAK] = memory[_FLOOR] = quick
     above = quick - memory[_FLOOR]
-    activity = min(max(10 * above / (memory[_PEAK] - memory[_FLOOR] + _TINY), 0.0), 1.0) ** 2
+    activity = min((10 * max(above, 0.0) + _TINY) / (memory[_PEAK] - memory[_FLOOR] + _TINY), 1.0) ** 2
     memory[_FLOOR] = min(memory[_FLOOR] + above * STEP_S / _FLOOR_S, quick)
     memory[_PEAK] = max(memory[_PEAK] + activity * (quick - memory[_PEAK]) * STEP_S / _PEAK_S, quick)
+    return activity
 
 
 @njit(cache=True)
-def _compare_levels(now: float, is_raw: bool, memory: FloatArray, cue: FloatArray) -> float:
+def _compare_levels(now: float, activity: float, is_raw: bool, memory: FloatArray, cue: FloatArray) -> float:
     """Fill in the levels. Gives this step's weight in what is usual, which grows with its amplitude."""
     span = memory[_PEAK] - memory[_FLOOR]
     zero, margin = (0.0, _RAW_MARGIN * span) if is_raw else (memory[_FLOOR], _ENVELOPE_MARGIN * span)
     amplitudes = (now, memory[_QUICK], memory[_SLOW], memory[_PEAK], memory[_FLOOR])
     for column in range(len(amplitudes)):
         cue[column] = math.log(max(amplitudes[column] - zero, 0.0) + margin + _TINY)
-    weight = math.exp(cue[QUICK])
-    activity = math.exp(min(2 * (cue[QUICK] - memory[_LEVEL]), 0.0))
+    weight = activity * math.exp(cue[QUICK])
     memory[_WEIGHT] += weight - memory[_WEIGHT] * activity * STEP_S / _USUAL_S
     novelty = weight / memory[_WEIGHT]
     memory[_LEVEL] += novelty * (cue[QUICK] - memory[_LEVEL])

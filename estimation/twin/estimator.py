@@ -1,6 +1,6 @@
 """`twin`, as an estimator: bands, then the prior, the experts and the referee."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -10,7 +10,7 @@ from estimation.estimator import COVERAGE, Estimator, Update
 from estimation.features import lag_filter, samples_in
 from estimation.inputs import ModelInput
 from estimation.streaming import Hold
-from estimation.twin.bands import STEP_S, Bands
+from estimation.twin.bands import N_BANDS, STEP_S, Bands
 from estimation.twin.evidence import Evidence, Listener, joined
 from estimation.twin.experts import Opinions, consult
 from estimation.twin.network import shipped
@@ -55,12 +55,21 @@ class TwinEstimator(Estimator):
             raise InputError("The recordings have under half a second with known angles. Give longer ones.")
         bands, angles = map(np.concatenate, zip(*heard, strict=True))
         self.view_ = self._place(bands, angles)
-        evidence = joined([self._listener()(bands) for bands, _ in heard])
-        numbers = np.repeat(np.arange(len(heard)), [len(bands) for bands, _ in heard])
         known = np.flatnonzero(np.isfinite(angles[:, 0]))
         rows = known[:: -(-len(known) // MOST_STEPS)]
-        progress(f"Fitting {self.name}", 0.5)
-        self._learn(evidence.rows(rows), angles[rows], numbers[rows])
+        evidence = joined(list(self._listen([bands for bands, _ in heard], rows, progress)))
+        numbers = np.repeat(np.arange(len(heard)), [len(bands) for bands, _ in heard])
+        self._learn(evidence, angles[rows], numbers[rows])
+
+    def _listen(self, trials: list[FloatArray], rows: IntArray, progress: Progress) -> Iterator[Evidence]:
+        """The evidence at these rows of the trials' bands, counted through all of them."""
+        n_heard, kept = 0, np.isin(np.arange(sum(map(len, trials))), rows)
+        for bands in trials:
+            listen = self._listener()
+            for block in np.array_split(bands, -(-len(bands) // round(_BLOCK_S / STEP_S))):
+                progress(f"Fitting {self.name}", n_heard / len(kept) / 2)
+                yield listen(block).rows(kept[n_heard : n_heard + len(block)])
+                n_heard += len(block)
 
     def _place(self, bands: FloatArray, angles: FloatArray) -> dict[str, int]:
         return place_channels(self.prior_, bands, angles, self.channels_, self.kind_, self.joints_)
@@ -75,23 +84,29 @@ class TwinEstimator(Estimator):
         self.widening_ = np.quantile(np.concatenate(misses), COVERAGE, axis=0)
 
     def _start(self) -> Update:
-        hear, listen, hold = Bands(self.rate_hz_, self.kind_), self._listener(), Hold(self._initial())
-        referee = Referee(self.referee_, self.record_) if self.experts_ else None
+        # A trial step loads the compiled code, which spares a live stream the wait.
+        self._judge()(np.ones((1, len(self.channels_), 1 + N_BANDS)))
+        hear, judge, hold = Bands(self.rate_hz_, self.kind_), self._judge(), Hold(self._initial())
         smooth, nothing = lag_filter(SMOOTHING_S, self.rate_hz_), np.empty((0, 2 * len(self.joints_)))
-
-        def judge(evidence: Evidence) -> FloatArray:
-            angles, spreads = evidence.guesses[:, 0], evidence.spreads
-            if referee is not None:
-                angles, spreads = referee(evidence, consult(self.experts_, evidence))
-            return np.hstack([self._bound(angles), self.widening_ * spreads])
 
         def update(emg: FloatArray) -> FloatArray:
             bands, ends = hear(emg)
-            return smooth(hold(judge(listen(bands)) if len(ends) else nothing, ends, len(emg)))
+            return smooth(hold(judge(bands) if len(ends) else nothing, ends, len(emg)))
 
-        # Loading the compiled code now spares a live stream the wait.
-        self._listener()(Bands(1 / STEP_S, "envelope")(np.ones((1, len(self.channels_))))[0])
         return update
+
+    def _judge(self) -> Update:
+        """A new run, from steps of bands to the angles and then their margins."""
+        listen, referee = self._listener(), Referee(self.referee_, self.record_)
+
+        def judge(bands: FloatArray) -> FloatArray:
+            evidence = listen(bands)
+            angles, spreads = evidence.guesses[:, 0], evidence.spreads
+            if self.experts_:
+                angles, spreads = referee(evidence, consult(self.experts_, evidence))
+            return np.hstack([self._bound(angles), self.widening_ * spreads])
+
+        return judge
 
     def _reads(self) -> ModelInput:
         reads = super()._reads()

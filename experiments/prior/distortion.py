@@ -26,7 +26,7 @@ class Wearing(NamedTuple):
     sites: IntArray
     kind: str
     colour: FloatArray  # (channels, bands), the log gain in amplitude
-    bulge: FloatArray  # (channels, 3), the log gain for each of `_poses`
+    bulge: FloatArray  # (channels, 4), the log gain for each of `_poses`
     sharpening: FloatArray  # the same, for the spectrum's tilt
     exponent: FloatArray  # of the amplitude
     drift: FloatArray
@@ -41,18 +41,18 @@ def draw_wearing(member: Member, rng: np.random.Generator, sites: IntArray | Non
     """Some are near the simulation, and some far. The biceps, which was checked on people, strays least."""
     sites = _draw_sites(member, rng) if sites is None else sites
     count, strength = len(sites), rng.uniform(0.2, 1.3)
-    doubt = strength * np.where(sites == 0, 1.0, 1.7)
+    doubt = strength * np.select([sites == 0, sites < 3], [1.0, 1.7], 2.2)
     loud_uv = np.sort(member.bands[::8, sites, 0], axis=0)[-len(member.bands) // 40]
     noise_uv = loud_uv[0] * log_uniform(rng, 0.004, 0.2) * rng.lognormal(0, 0.3, count)
-    noise_shape = _WIDTHS_HZ * np.exp(rng.normal(-0.5, 0.7) * _TILT)
-    bulge = doubt[:, np.newaxis] * rng.normal(0, (0.4, 0.15, 0.2), (count, 3))
+    noise_shape = _WIDTHS_HZ * np.exp(rng.normal(-0.5, 0.7) * _TILT + rng.normal(0, 0.5, N_BANDS))
+    bulge = doubt[:, np.newaxis] * rng.normal(0, (0.45, 0.15, 0.2, 0.15), (count, 4))
     bulge[:, 2] += (sites == 0) * rng.exponential(0.6) * (rng.random() < 0.3)
     return Wearing(
         sites=sites,
-        kind="raw" if rng.random() < 0.85 else "envelope",
-        colour=strength * (rng.normal(0, 0.35, (count, 1)) * _TILT + rng.normal(0, 0.1, (count, N_BANDS))),
+        kind="raw" if rng.random() < 0.8 else "envelope",
+        colour=strength * (rng.normal(0, 0.45, (count, 1)) * _TILT + rng.normal(0, 0.1, (count, N_BANDS))),
         bulge=bulge,
-        sharpening=doubt[:, np.newaxis] * rng.normal(0, (0.15, 0.08, 0.1), (count, 3)),
+        sharpening=doubt[:, np.newaxis] * rng.normal(0, (0.22, 0.08, 0.1, 0.04), (count, 4)),
         exponent=np.exp(doubt * rng.normal(0, 0.15, count)),
         drift=doubt * rng.uniform(0.02, 0.18, count),
         crosstalk=np.isin(sites, (1, 2, 3)) * (sites[0] == 0) * rng.uniform(0, 0.4, count) ** 4,
@@ -66,11 +66,16 @@ def draw_wearing(member: Member, rng: np.random.Generator, sites: IntArray | Non
 def distort(member: Member, steps: IntArray, wearing: Wearing, rng: np.random.Generator) -> FloatArray:
     """The bands of these steps, as they would be heard."""
     heard = member.bands[steps][:, wearing.sites]
-    poses = _poses(member.angles[steps, np.argmax(member.moving)])
+    angles = member.angles[steps, np.argmax(member.moving)]
+    poses = _poses(angles)
     usual = member.bands[::16, wearing.sites, 0].mean(axis=0)
     effort = np.log(_lagged(heard[:, :, 0], 0.15) / usual + 0.1)
     log_gain = poses @ wearing.bulge.T + (wearing.exponent - 1) * effort
     log_gain += wearing.drift * _wobble(len(steps), len(usual), rng)
+    if angles[0] < 0.3 and rng.random() < 0.2:  # the weight is picked up only after the recording has begun
+        log_gain[: int(np.argmax(angles > angles[0] + 0.05) * rng.uniform(0.2, 0.8))] -= rng.uniform(1, 4)
+    if rng.random() < 0.15:  # knocks on the cables
+        log_gain[rng.integers(len(steps), size=3), rng.integers(len(usual), size=3)] += rng.uniform(0.5, 2.5)
     log_gains = log_gain[:, :, np.newaxis] + (poses @ wearing.sharpening.T)[:, :, np.newaxis] * _TILT
     powers = heard[:, :, 1:] * np.exp(2 * (log_gains + wearing.colour), dtype=np.float32)
     powers += wearing.crosstalk[:, np.newaxis] * powers[:, :1]
@@ -104,9 +109,10 @@ def _draw_sites(member: Member, rng: np.random.Generator) -> IntArray:
 
 
 def _poses(angles: FloatArray) -> FloatArray:
-    """(steps, 3): a slope over the range, a hump in its middle, and a rise near its top."""
+    """(steps, 4): a slope over the range, a hump in its middle, a rise near its top, and the direction."""
     share = angles / 2.1
-    return np.column_stack([share - 0.5, np.cos(2 * np.pi * share), 1 / (1 + np.exp(14 * (0.88 - share)))])
+    near_top, direction = 1 / (1 + np.exp(14 * (0.88 - share))), np.tanh(np.gradient(angles) / STEP_S)
+    return np.column_stack([share - 0.5, np.cos(2 * np.pi * share), near_top, direction])
 
 
 def _lagged(values: FloatArray, lag_s: float) -> FloatArray:
