@@ -55,6 +55,15 @@ def score(true: ArrayLike, estimated: ArrayLike, rate_hz: float) -> Scores:
     )
 
 
+def score_interval(true: FloatArray, low: FloatArray, high: FloatArray) -> tuple[float, float]:
+    """The share of the known true angles within the bounds, and their mean width there in degrees."""
+    known = np.isfinite(true)
+    if not known.any():
+        return math.nan, math.nan
+    true, low, high = true[known], low[known], high[known]
+    return float(np.mean((low <= true) & (true <= high))), math.degrees(np.mean(high - low))
+
+
 def _lag_s(true: FloatArray, estimated: FloatArray, rate_hz: float) -> float:
     """The delay at which the overlapping parts correlate best, or NaN if that is at the end of the search.
 

@@ -1,5 +1,6 @@
 """The whole chain in one go: simulate, fit, score, film and report."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +13,9 @@ from experiments.evaluation.report import add_evaluation
 from experiments.evaluation.results import Evaluation
 from experiments.evaluation.run import evaluate
 from experiments.mirror.film import film
+from experiments.report.marks import simulator_notes
 from experiments.report.page import Report
+from experiments.report.tables import number, percent
 from experiments.simulation import simulate
 from hardware.formats import write
 from myocore.outputs import make_folder
@@ -22,7 +25,9 @@ from myocore.style import INK, MUTED, colour, styled_figure
 from myocore.traces import draw_emg
 
 JOINT = "elbow_flexion"
-ESTIMATORS = ("ridge", "trees")
+ESTIMATORS = ("twin", "trees", "ridge")
+#: These are fitted to all the training trials and saved. The first is filmed.
+SAVED = ("twin", "trees")
 N_TRAINING, N_TEST = 4, 3
 TRIAL = {"load_kg": 2, "duration_s": 16, "save_spikes": False}
 HARDSHIPS: dict[str, dict[str, Any]] = {
@@ -40,20 +45,25 @@ class Demo(NamedTuple):
 
 
 def demo(folder: str | Path, *, progress: Progress = no_progress) -> Demo:
-    """Write report.html, the film, the model and the trials into a folder."""
+    """Write report.html, the film, the models and the trials into a folder."""
     folder = make_folder(folder)
     training, test, hard = _simulate_trials(progress)
     for name, trial in (training | test).items():
         write(trial, folder / name)
-    evaluation = evaluate(list(ESTIMATORS), training, test=test, progress=progress)
-    hardships = evaluate(list(ESTIMATORS), training, test=hard, progress=progress)
-
-    # Chosen in advance: picking the winner on the test trials would flatter the film.
-    model = make_estimator(ESTIMATORS[-1])
-    model.fit(training.values(), joints=[JOINT, "shoulder_flexion"], progress=progress)
-    save_model(model, folder / "trees.model")
+    hardships = evaluate(list(ESTIMATORS), training, test=test | hard, progress=progress)
+    evaluation = replace(
+        hardships,
+        split=f"trained on {N_TRAINING} trials, tested on {N_TEST} trials",
+        trials=[row for row in hardships.trials if row.trial in test],
+        traces={name: hardships.traces[name] for name in test},
+    )
+    models = {name: make_estimator(name) for name in SAVED}
+    for name, model in models.items():
+        model.fit(training.values(), joints=[JOINT, "shoulder_flexion"], progress=progress)
+        save_model(model, folder / f"{name}.model")
     excerpt = next(iter(test.values())).crop(stop_s=EXCERPT_S)
-    film_path = film(excerpt, model, folder / "mirror.mp4", progress=progress)
+    # Chosen in advance: picking the winner on the test trials would flatter the film.
+    film_path = film(excerpt, models[SAVED[0]], folder / "mirror.mp4", progress=progress)
     progress("Writing the report", None)
     return Demo(evaluation, _report(evaluation, hardships, excerpt, film_path).save(folder / "report.html"))
 
@@ -79,42 +89,50 @@ def _simulate_trials(progress: Progress) -> list[dict[str, Recording]]:
 def _report(evaluation: Evaluation, hardships: Evaluation, excerpt: Recording, film_path: Path) -> Report:
     report = Report(
         "myotwin demo",
-        f"A virtual man curls {TRIAL['load_kg']} kg. Two estimators learn his elbow's angle from the EMG of "
-        f"{N_TRAINING} trials, and are scored on {N_TEST} that they have not seen.",
+        f"A virtual man curls {TRIAL['load_kg']} kg. Three estimators learn his elbow's angle from the EMG "
+        f"of {N_TRAINING} trials, and are scored on {N_TEST} that they have not seen.",
     )
-    errors = {f"RMSE of {name}": evaluation.summary(name, JOINT).rmse_deg for name in ESTIMATORS}
+    errors = {
+        f"RMSE of {evaluation.marked(name)}": evaluation.summary(name, JOINT).rmse_deg for name in ESTIMATORS
+    }
     errors["Guessing the mean"] = evaluation.summary("mean", JOINT).rmse_deg
     report.facts({label: f"{error:.1f}°" for label, error in errors.items()})
     report.note(
-        "One person, one load and a steady rhythm are the easy case. On real curls these estimators err "
-        "two to four times as much, and the last table shows what a change of conditions does."
+        "One person, one load and a steady rhythm are the easy case. On real curls ridge and trees err "
+        "two to four times as much, and the last table shows what a change of conditions does. "
+        + " ".join(simulator_notes(name for name, one in evaluation.entrants.items() if one.saw_simulator))
     )
-    report.film(film_path, caption=f"The arm follows {ESTIMATORS[-1]}. Its ghost is the true arm.")
+    report.film(film_path, caption=f"The arm follows {SAVED[0]}. Its ghost is the true arm.")
     report.heading("One cause, two effects").text(
         "The same spikes make the muscle's force, which moves the arm, and the potentials at the skin. "
         "`test-1.h5` holds all of it."
     ).figure(_chain_figure(excerpt))
     add_evaluation(report, evaluation)
 
-    scores = {(row.trial, row.estimator): row.rmse_deg for row in hardships.trials}
-    scores |= {
-        ("nothing", row.estimator): row.rmse_deg for row in evaluation.trials if row.trial == "test-1.h5"
-    }
-    names = [*ESTIMATORS, "mean"]
-    report.heading("Where they break").table(
-        ["what changed", *names],
-        ([change, *(f"{scores[change, name]:.1f}" for name in names)] for change in ["nothing", *HARDSHIPS]),
-        caption="RMSE in degrees on the first test trial, under conditions that the training did not have.",
-    )
+    _add_hardships(report, hardships)
     return (
         report.heading("Go on from here")
-        .text("The trials and the model lie beside this page. In its folder, run:")
+        .text("The trials and the models lie beside this page. In its folder, run:")
         .code(
             "myotwin simulate curl -o tired.h5 --seed 9 --set load_kg=2 --set initial_fatigue=0.5\n"
-            "myotwin evaluate ridge,trees,hill train-1.h5 train-2.h5 train-3.h5 --test tired.h5\n"
-            "myotwin mirror tired.h5 --model trees.model --video tired.mp4\n"
+            "myotwin evaluate twin,pretrained,trees train-1.h5 train-2.h5 train-3.h5 --test tired.h5\n"
+            "myotwin mirror tired.h5 --model twin.model --video tired.mp4\n"
             "myotwin list"
         )
+    )
+
+
+def _add_hardships(report: Report, hardships: Evaluation) -> None:
+    scores = {(row.trial, row.estimator): row for row in hardships.trials if row.joint == JOINT}
+    names, rows = [*ESTIMATORS, "mean"], []
+    for change, trial in {"nothing": "test-1.h5", **{name: name for name in HARDSHIPS}}.items():
+        errors, twin = (number(scores[trial, name].rmse_deg, 1) for name in names), scores[trial, "twin"]
+        rows.append([change, *errors, number(twin.band_width_deg, 1), percent(twin.coverage)])
+    report.heading("Where they break").table(
+        ["what changed", *map(hardships.marked, names), "width of twin's band", "it held"],
+        rows,
+        caption="RMSE in degrees on the first test trial, under conditions that the training did not have. "
+        "The band is meant to hold 90 % of the true angles.",
     )
 
 

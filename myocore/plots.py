@@ -15,7 +15,7 @@ from myocore.joints import JOINTS
 from myocore.outputs import atomic_output
 from myocore.recording import Recording
 from myocore.style import FIGURE_DPI, INK, STYLE, WIDTH_IN, colour
-from myocore.traces import draw_angle, draw_emg, draw_levels
+from myocore.traces import draw_angle, draw_band, draw_emg, draw_levels
 from myocore.wording import listing
 
 #: More channels than this are drawn as a map of their levels.
@@ -24,7 +24,8 @@ PICTURES = (".png", ".svg", ".pdf")
 
 _TRACE_IN, _MAP_IN, _JOINT_IN, _ALL_JOINTS_IN, _MARGIN_IN = 0.7, 3.0, 1.9, 5.5, 0.9
 
-#: By label and then by joint: radians, evenly spread from a recording's first sample to its last.
+#: By label and then by joint: radians, evenly spread from a recording's first sample to its last. They are
+#: (points,), or rows of such: the angles, and then perhaps their low and high bounds.
 Estimates = Mapping[str, Mapping[str, FloatArray]]
 
 
@@ -86,8 +87,8 @@ def recording_figure(
         rows[-1].set_xlabel("time [s]")
         rows[-1].set_xlim(recording.start_s, recording.start_s + recording.duration_s)
         figure.align_ylabels(rows)
-        if lines := {line.get_label(): line for axes in angle_rows for line in axes.lines}:
-            figure.legend(lines.values(), lines, loc="outside upper right", ncols=5)
+        if keys := {one.get_label(): one for axes in angle_rows for one in (*axes.lines, *axes.patches)}:
+            figure.legend(keys.values(), keys, loc="outside upper right", ncols=5)
     return figure
 
 
@@ -114,7 +115,10 @@ def _draw_joint(
     for index, (label, angles) in enumerate(estimates.items()):
         if joint in angles:
             line_colour = colours.get(label, colour(index))
-            draw_angle(axes, recording, angles[joint], label=label, color=line_colour, linewidth=1.2)
+            rows = np.atleast_2d(angles[joint])
+            draw_angle(axes, recording, rows[0], label=label, color=line_colour, linewidth=1.2)
+            if len(rows) > 1:
+                draw_band(axes, recording, rows[1:], line_colour)
     axes.set_ylabel(joint.replace("_", "\n") + " [°]")
 
 
@@ -146,16 +150,20 @@ def _estimates(recording: Recording, given: Any, asked: tuple[str, ...] | None) 
 
 def _by_joint(recording: Recording, estimate: Any, asked: tuple[str, ...] | None) -> dict[str, FloatArray]:
     cure = "Give a fitted model, its angles as (samples, joints) in radians, or a dict of such by label."
-    predicted = estimate.predict(recording) if hasattr(estimate, "predict") else estimate
+    if getattr(estimate, "gives_interval", False):
+        predicted = estimate.predict_interval(recording)
+    else:
+        predicted = estimate.predict(recording) if hasattr(estimate, "predict") else estimate
     try:
-        angles = np.asarray(predicted, dtype=np.float64)
+        angles = np.asarray(predicted.angles if hasattr(predicted, "low") else predicted, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(f"A {type(estimate).__name__} is not an estimate. {cure}") from None
     if angles.ndim not in (1, 2) or len(angles) != recording.n_samples:
         raise InputError(
             f"The estimate has shape {angles.shape}, but there are {recording.n_samples} samples. {cure}"
         )
-    columns = angles.reshape(len(angles), -1).T
+    parts = predicted if hasattr(predicted, "low") else [angles]
+    columns = np.stack([np.reshape(part, (len(angles), -1)).T for part in parts], axis=1)
     moving = [joint for joint in recording.joints if joint in recording.provenance.get("moving_joints", ())]
     for names in (getattr(estimate, "joints_", ()), asked or (), recording.joints, moving):
         if len(names) == len(columns):

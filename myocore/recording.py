@@ -153,7 +153,7 @@ class Recording:
         Parameters
         ----------
         estimate : to draw beside the truth: a fitted model, its angles as (samples, joints) in radians, or a
-            dict of such by label.
+            dict of such by label. An `Interval`, or a model that gives one, is drawn with its band.
         joints : those to draw; by default the estimated ones, or else all. They also name an array's columns.
         path : a .png, .svg or .pdf file to write, in place of showing the figure.
         """

@@ -22,6 +22,7 @@ MAP_COLUMNS = 600
 SHORTEST_COLUMN_S = 0.05
 #: Over a longer view, repetitions merge into a band that would hide the other angles.
 CROWDED_S = 300.0
+BAND_LABEL = "90 % band"
 
 
 def draw_emg(axes: Axes, recording: Recording, channel: str) -> None:
@@ -35,7 +36,7 @@ def draw_emg(axes: Axes, recording: Recording, channel: str) -> None:
 
 def draw_angle(axes: Axes, recording: Recording, angles: FloatArray, **looks: Any) -> None:
     """`angles` are radians, evenly spread from the recording's first sample to its last."""
-    rate_hz = recording.rate_hz * max(len(angles) - 1, 1) / max(recording.n_samples - 1, 1)
+    rate_hz = _spread_rate_hz(recording, len(angles))
     line = draw_signal(axes, np.degrees(angles), recording.start_s, rate_hz, **looks)
 
     def fade(first: int, stop: int) -> None:
@@ -43,6 +44,22 @@ def draw_angle(axes: Axes, recording: Recording, angles: FloatArray, **looks: An
 
     fade(0, len(angles))
     _after_zoom(axes, recording.start_s, rate_hz, len(angles), fade)
+
+
+def draw_band(axes: Axes, recording: Recording, bounds: FloatArray, colour: str) -> None:
+    """`bounds` is (2, points): the low and the high angles, spread as for `draw_angle`."""
+    n_points = bounds.shape[1]
+    rate_hz = _spread_rate_hz(recording, n_points)
+
+    def corners(first: int, stop: int) -> FloatArray:
+        starts = np.arange(0, stop - first, math.ceil((stop - first) / POINTS))
+        low, high = np.degrees(bounds[:, first:stop])
+        times_s = recording.start_s + (first + starts) / rate_hz
+        below, above = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+        return np.column_stack([[*times_s, *times_s[::-1]], [*below, *above[::-1]]])
+
+    (band,) = axes.fill(*corners(0, n_points).T, color=colour, alpha=0.18, linewidth=0, label=BAND_LABEL)
+    _after_zoom(axes, recording.start_s, rate_hz, n_points, lambda *span: band.set_xy(corners(*span)))
 
 
 def draw_signal(axes: Axes, values: FloatArray, start_s: float, rate_hz: float, **looks: Any) -> Line2D:
@@ -93,6 +110,10 @@ def draw_levels(axes: Axes, recording: Recording) -> None:
     axes.grid(False)
     _add_colour_bar(axes, image, recording)
     _after_zoom(axes, recording.start_s, recording.rate_hz, recording.n_samples, redraw)
+
+
+def _spread_rate_hz(recording: Recording, n_points: int) -> float:
+    return recording.rate_hz * max(n_points - 1, 1) / max(recording.n_samples - 1, 1)
 
 
 def _level(emg: FloatArray, kind: str) -> FloatArray:

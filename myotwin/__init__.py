@@ -1,7 +1,7 @@
 """A test bench for algorithms that turn surface EMG into joint angles.
 
     trials = [myotwin.simulate("curl", seed=seed, load_kg=2) for seed in range(4)]
-    print(myotwin.evaluate("ridge", trials))
+    print(myotwin.evaluate("twin", trials))
 
 The imports below run when a name is first used, so that `myotwin --help` does not wait for Numba.
 """
@@ -16,7 +16,7 @@ from myocore.version import __version__
 
 if TYPE_CHECKING:
     from estimation.check import check_estimator
-    from estimation.estimator import Estimator
+    from estimation.estimator import Estimator, Interval
     from estimation.factory import make_estimator
     from estimation.metrics import score
     from estimation.model_file import load_model, save_model
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         spectrum_cutoff,
     )
     from estimation.papers.monte_carlo import draws_needed, error_histogram
+    from estimation.twin.estimator import pretrained
     from experiments.emulation import emulate
     from experiments.evaluation.repetitions import split_repetitions
     from experiments.evaluation.report import evaluation_report
@@ -52,13 +53,13 @@ if TYPE_CHECKING:
     from sim.virtual_human.urdf import export_urdf
 
 __all__ = [
-    "Calibration", "DeviceError", "EmgNetwork", "Estimator", "InputError", "LoadLine", "MyotwinError",
-    "MyotwinWarning", "Recording", "Session", "Simulator", "Source", "__version__", "add_noise",
-    "amplitude_features", "check_estimator", "compare", "concatenate", "draws_needed", "elbow_torque",
-    "emulate", "error_histogram", "evaluate", "evaluation_report", "export_urdf", "film", "load_model",
-    "make_estimator", "mirror", "open_file", "open_source", "read", "record", "reproduce", "save_model",
-    "score", "simulate", "smoothed_emg", "spectrum_cutoff", "split_repetitions", "stress", "write",
-    "write_dataset",
+    "Calibration", "DeviceError", "EmgNetwork", "Estimator", "InputError", "Interval", "LoadLine",
+    "MyotwinError", "MyotwinWarning", "Recording", "Session", "Simulator", "Source", "__version__",
+    "add_noise", "amplitude_features", "check_estimator", "compare", "concatenate", "draws_needed",
+    "elbow_torque", "emulate", "error_histogram", "evaluate", "evaluation_report", "export_urdf", "film",
+    "load_model", "make_estimator", "mirror", "open_file", "open_source", "pretrained", "read", "record",
+    "reproduce", "save_model", "score", "simulate", "smoothed_emg", "spectrum_cutoff", "split_repetitions",
+    "stress", "write", "write_dataset",
 ]  # fmt: skip
 
 

@@ -30,7 +30,8 @@ def ranking_figure(evaluation: Evaluation) -> Figure:
     colours = estimator_colours(evaluation)
     modes = {row.estimator: row.mode for row in evaluation.summaries}
     names = [
-        label if mode == "causal" or mode in label else f"{label} ({mode})" for label, mode in modes.items()
+        evaluation.marked(label) + ("" if mode == "causal" or mode in label else f" ({mode})")
+        for label, mode in modes.items()
     ]
     n_rows, n_columns = _grid(len(evaluation.joints), 3)
     with styled_figure(n_rows * (0.9 + 0.34 * len(modes))) as figure:

@@ -3,7 +3,7 @@
 from experiments.evaluation.plots import agreement_figure, contenders, estimator_colours, ranking_figure
 from experiments.evaluation.results import Evaluation
 from experiments.evaluation.statistics import mean_of_defined
-from experiments.evaluation.tables import caveats, comparison_tables, score_tables, trial_table
+from experiments.evaluation.tables import band_tables, caveats, comparison_tables, score_tables, trial_table
 from experiments.report.page import Report
 from experiments.report.plots import trace_figure
 from myocore.plots import joint_label
@@ -19,7 +19,7 @@ def evaluation_report(evaluation: Evaluation) -> Report:
         best = next(row for row in evaluation.summaries if row.joint == joint)
         report.facts(
             {
-                f"Best causal, {joint_label(joint)}": best.estimator,
+                f"Best causal, {joint_label(joint)}": evaluation.marked(best.estimator),
                 "Its RMSE": f"{best.rmse_deg:.1f}°",
                 "Guessing the mean": f"{evaluation.summary('mean', joint).rmse_deg:.1f}°",
             }
@@ -33,7 +33,7 @@ def add_evaluation(report: Report, evaluation: Evaluation) -> Report:
         f"Means over held-out {evaluation.by}s; R2 is pooled. A positive lag is a late estimate. "
         "An update is the work for 50 ms of EMG, timed on this computer."
     )
-    for table in score_tables(evaluation):
+    for table in score_tables(evaluation) + band_tables(evaluation):
         report.heading(table.title, level=3).table(table.header, table.rows)
     for caveat in caveats(evaluation):
         report.note(caveat)
@@ -80,9 +80,10 @@ def _add_traces(report: Report, evaluation: Evaluation) -> None:
     for name, rank in reversed(shown.items()):
         trace = evaluation.traces[name].excerpt(LONGEST_TRACE_S)
         estimates = {label: trace.estimates[label] for label in labels}
+        # Bands would hide each other, so only the best estimator that has one shows it.
+        bounds = dict([(label, trace.bounds[label]) for label in labels if label in trace.bounds][:1])
+        colours = estimator_colours(evaluation)
         report.figure(
-            trace_figure(
-                trace.recording, estimates, evaluation.joints, colours=estimator_colours(evaluation)
-            ),
+            trace_figure(trace.recording, estimates, evaluation.joints, bounds=bounds, colours=colours),
             caption=f"{name}: the {rank} trial for {labels[0]}." if len(ranked) > 1 else name,
         )

@@ -12,6 +12,7 @@ import numpy as np
 from estimation.estimator import MODES
 from estimation.metrics import Scores
 from experiments.evaluation.statistics import confidence_interval, holm, mean_of_defined, paired_test
+from experiments.report.marks import marked
 from myocore.arrays import FloatArray
 from myocore.errors import unknown_name
 from myocore.recording import Recording
@@ -22,23 +23,32 @@ RESULTS_VERSION = 1
 
 @dataclass(frozen=True)
 class Entrant:
-    """An estimator in an evaluation. `update_ms` is the median time of one streamed update, or NaN."""
+    """An estimator in an evaluation. `update_ms` is the median time of one streamed update, or NaN.
+
+    `saw_simulator` is whether it has learned from the simulator and is also scored on it.
+    """
 
     mode: str
     baseline: str
     update_ms: float
     parameters: dict[str, str]
+    saw_simulator: bool = False
 
 
 @dataclass(frozen=True)
 class TrialScores(Scores):
-    """`true_sd_deg` is the standard deviation of the true angle: how much the joint moved."""
+    """`true_sd_deg` is the standard deviation of the true angle: how much the joint moved.
+
+    If the estimator gives a 90 % band, `coverage` is the share of the true angles that it held.
+    """
 
     estimator: str
     trial: str
     group: str
     joint: str
     true_sd_deg: float
+    coverage: float = math.nan
+    band_width_deg: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,9 @@ class Summary(Scores):
     baseline: str
     baseline_rmse_deg: float
     update_ms: float
+    coverage: float = math.nan
+    band_width_deg: float = math.nan
+    saw_simulator: bool = False
 
     @property
     def improvement(self) -> float:
@@ -78,20 +91,21 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A scored recording and each estimator's angles at every `stride`-th sample of it."""
+    """A scored recording and each estimator's angles, and any bounds, at every `stride`-th sample of it."""
 
     recording: Recording
     stride: int
     estimates: dict[str, FloatArray] = field(default_factory=dict)
+    bounds: dict[str, FloatArray] = field(default_factory=dict)
 
     def excerpt(self, longest_s: float) -> "Trace":
         """At most this long, from the first known angle."""
         first = int(np.isfinite(self.recording.angles[:: self.stride]).any(axis=1).argmax())
         stop = first + round(longest_s * self.recording.rate_hz / self.stride)
         recording = self.recording.samples(first * self.stride, (stop - 1) * self.stride + 1)
-        return Trace(
-            recording, self.stride, {label: one[first:stop] for label, one in self.estimates.items()}
-        )
+        estimates = {label: one[first:stop] for label, one in self.estimates.items()}
+        bounds = {label: one[:, first:stop] for label, one in self.bounds.items()}
+        return Trace(recording, self.stride, estimates, bounds)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,6 +154,10 @@ class Evaluation:
         """Each estimator against its baseline, and against the others of its mode that have the same one."""
         return [comparison for joint in self.joints for comparison in self._compare(joint)]
 
+    def marked(self, estimator: str) -> str:
+        """Its name in a ranking."""
+        return marked(estimator, self.entrants[estimator].saw_simulator)
+
     def by_group(self, estimator: str, joint: str, score: str = "rmse_deg") -> FloatArray:
         """One value for each held-out trial or subject, in the same order for every estimator."""
         groups = self._grouped[estimator, joint].values()
@@ -147,6 +165,8 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. The undefined is None."""
+        from experiments.evaluation.tables import caveats
+
         return {
             "format_version": RESULTS_VERSION,
             "myotwin_version": __version__,
@@ -158,6 +178,7 @@ class Evaluation:
             "summaries": list(map(_as_json, self.summaries)),
             "comparisons": list(map(_as_json, self.comparisons)),
             "trials": list(map(_as_json, self.trials)),
+            "notes": caveats(self),
         }
 
     @cached_property
@@ -184,6 +205,9 @@ class Evaluation:
             baseline=entrant.baseline,
             baseline_rmse_deg=mean_of_defined(self.by_group(entrant.baseline, joint)),
             update_ms=entrant.update_ms,
+            coverage=mean_of_defined(self.by_group(label, joint, "coverage")),
+            band_width_deg=mean_of_defined(self.by_group(label, joint, "band_width_deg")),
+            saw_simulator=entrant.saw_simulator,
         )
 
     def _compare(self, joint: str) -> list[Comparison]:

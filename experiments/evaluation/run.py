@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from estimation.baselines import MeanEstimator
+from estimation.bounds import Estimate, estimate
 from estimation.check import looks_ahead
 from estimation.estimator import Estimator
 from estimation.factory import is_built_in, make_estimator, settings_of
-from estimation.metrics import score
+from estimation.metrics import score, score_interval
 from estimation.training import choose_joints, fingerprint, naming
 from experiments.evaluation.results import Entrant, Evaluation, Trace, TrialScores
 from experiments.evaluation.splits import (
@@ -24,8 +26,11 @@ from experiments.evaluation.splits import (
     cut_into_parts,
     held_out,
     leave_out,
+    lone_fingerprints,
     refuse_repeats,
 )
+from experiments.report.marks import is_simulated
+from experiments.uncalibrated import is_uncalibrated
 from myocore.errors import InputError, warn
 from myocore.progress import Progress, no_progress
 from myocore.recording import Recording
@@ -37,6 +42,8 @@ TIMED_UPDATES = 40
 #: A stream is timed after this long, when whatever it remembers has filled up.
 WARM_UP_S = 6.0
 TRACE_RATE_HZ = 50.0
+#: The label of `twin` with its prior alone, since `twin` itself is fitted.
+PRETRAINED = "pretrained"
 
 
 @contextmanager
@@ -71,7 +78,8 @@ def evaluate(
     Parameters
     ----------
     estimators : anything that `make_estimator` takes, a list of such, or a dict of them by label.
-        Each is copied and fitted afresh.
+        Each is copied and fitted afresh, except one from `pretrained`, which is scored as it is. Alone, that
+        needs no split: it is scored on all the `recordings`.
     recordings : a list, or a dict by name. Without `test`, each trial or subject is left out in turn.
     test : score on these, after learning all of `recordings`.
     by : "trial", or "subject", which is `provenance["subject"]` or else the folder in a recording's name.
@@ -89,16 +97,21 @@ def evaluate(
     refuse_repeats(training + testing)
     if parts is not None:
         training = cut_into_parts(training, parts)
-    chosen = _joints(training + testing, joints)
+    ready = {label: one for label, one in templates.items() if is_uncalibrated(one)}
+    chosen = _joints(training + testing, joints or _shared_joints(ready, training + testing))
+    unit = "part" if parts else by
+    if ready and not testing and templates.keys() == {*ready, "mean"}:
+        return _without_training(ready, training, chosen, unit)
     splits = held_out(training, testing, by) if testing else leave_out(training, by, folds)
     scorer = _Scorer(chosen)
     runs = [(fold, label) for fold in splits for label in templates]
     for done, (fold, label) in enumerate(runs):
         within = _part_of(progress, done, len(runs))
-        model = make_estimator(templates[label])
-        model.fit([trial.recording for trial in fold.training], joints=chosen, progress=within)
+        learned = [trial.recording for trial in fold.training]
+        model = ready.get(label) or make_estimator(templates[label]).fit(
+            learned, joints=chosen, progress=within
+        )
         scorer.add(label, model, fold.test)
-    unit = "part" if parts else by
     if testing:
         split = f"trained on {_count(training, unit)}, tested on {_count(testing, unit)}"
     elif folds and folds < len({trial.group for trial in training}):
@@ -111,6 +124,8 @@ def evaluate(
 @_each_warning_once()
 def evaluate_model(model: Estimator, recordings: Recordings, *, by: str = "trial") -> Evaluation:
     """Score a fitted model as it is, beside its training mean. What it learned from is refused."""
+    if is_uncalibrated(model):
+        return evaluate(model, recordings, by=by)
     trials = as_trials(recordings, by)
     _joints(trials, model.joints_)
     refuse_repeats(trials)
@@ -120,19 +135,41 @@ def evaluate_model(model: Estimator, recordings: Recordings, *, by: str = "trial
             f"Run: myotwin evaluate {model.name} TRAINING_FILE... --test FILE"
         )
     for trial in trials:
-        has_channels = set(model.channels_) <= set(trial.recording.channels)
-        if has_channels and fingerprint(trial.recording, model.channels_) in model.trained_on_:
+        recording = trial.recording
+        has_channels = set(model.channels_) <= set(recording.channels)
+        prints = [fingerprint(recording, model.channels_)] if has_channels else lone_fingerprints(recording)
+        if set(prints) & set(model.trained_on_):
             raise InputError(
                 f"The model was trained on {trial.name}, so a score on it means nothing. Give other files."
             )
+    scorer = _Scorer(model.joints_)
+    for label, entrant in {model.name: model, "mean": _mean_of(model)}.items():
+        scorer.add(label, entrant, trials)
+    return scorer.result(f"a fitted model, tested on {_count(trials, by)}", by, [])
+
+
+def _without_training(
+    ready: Mapping[str, Estimator], trials: list[Trial], joints: tuple[str, ...], by: str
+) -> Evaluation:
+    """With no training mean, the score to beat is the hardest of its kind: the mean of what is scored."""
+    mean = _mean_of(next(iter(ready.values())))
+    angles = np.concatenate([trial.recording.pick(joints=joints).angles for trial in trials])
+    mean.joints_, mean.mean_angles_ = joints, np.ma.masked_invalid(angles).mean(axis=0).filled(0.0)
+    mean.start_angles_, mean.angle_range_ = mean.mean_angles_, np.tile(mean.mean_angles_, (2, 1))
+    scorer = _Scorer(joints)
+    for label, model in {**ready, "mean": mean}.items():
+        scorer.add(label, model, trials)
+    return scorer.result(
+        f"no training, tested on {_count(trials, by)}, whose own mean is the baseline", by, []
+    )
+
+
+def _mean_of(model: Estimator) -> Estimator:
     mean = make_estimator("mean")
     mean.__dict__.update(
         {key: copy.copy(value) for key, value in model.__dict__.items() if key.endswith("_")}
     )
-    scorer = _Scorer(model.joints_)
-    for label, entrant in {model.name: model, "mean": mean}.items():
-        scorer.add(label, entrant, trials)
-    return scorer.result(f"a fitted model, tested on {_count(trials, by)}", by, [])
+    return mean
 
 
 def update_time_ms(model: Estimator, recording: Recording) -> float:
@@ -161,23 +198,37 @@ class _Scorer:
         for trial in trials:
             recording = trial.recording
             with naming(trial.name):
-                angles = model.predict(recording)
+                angles, bounds = _estimate(model, recording, self._joints)
                 if label not in self._entrants:
                     self._entrants[label] = _entrant(label, model, recording)
+            if model.knows_simulator and is_simulated(recording):
+                self._entrants[label] = replace(self._entrants[label], saw_simulator=True)
             for column, joint in enumerate(self._joints):
                 true = recording.angle(joint)
                 scores = asdict(score(true, angles[:, column], recording.rate_hz))
                 scores["true_sd_deg"] = math.degrees(np.nanstd(true)) if np.isfinite(true).any() else math.nan
+                if bounds is not None:
+                    scores["coverage"], scores["band_width_deg"] = score_interval(true, *bounds[:, :, column])
                 self._rows.append(
                     TrialScores(**scores, estimator=label, trial=trial.name, group=trial.group, joint=joint)
                 )
             stride = max(1, round(recording.rate_hz / TRACE_RATE_HZ))
             trace = self._traces.setdefault(trial.name, Trace(recording, stride))
             trace.estimates[label] = angles[::stride].copy()
+            if bounds is not None:
+                trace.bounds[label] = bounds[:, ::stride].copy()
 
     def result(self, split: str, by: str, training: list[Trial]) -> Evaluation:
         names = [trial.name for trial in training]
         return Evaluation(split, by, self._joints, names, self._entrants, self._rows, self._traces)
+
+
+def _estimate(model: Estimator, recording: Recording, joints: tuple[str, ...]) -> Estimate:
+    if lacking := [joint for joint in joints if joint not in model.joints_]:
+        raise InputError(f"The model has no {lacking[0]}. Give pretrained(...) the joints that are scored.")
+    angles, bounds = estimate(model, recording)
+    columns = slice(None) if joints == model.joints_ else list(map(model.joints_.index, joints))
+    return Estimate(angles[:, columns], None if bounds is None else bounds[:, :, columns])
 
 
 def _entrant(label: str, model: Estimator, recording: Recording) -> Entrant:
@@ -185,25 +236,42 @@ def _entrant(label: str, model: Estimator, recording: Recording) -> Entrant:
     if mode == "causal" and not is_built_in(model) and looks_ahead(model, recording):
         warn(f"{label} looks ahead, so it is listed as offline. myotwin.check_estimator tells more.")
         mode = "offline"
-    update_ms = update_time_ms(model, recording) if mode == "causal" else math.nan
+    try:
+        update_ms = update_time_ms(model, recording) if mode == "causal" else math.nan
+    except InputError:
+        if type(model) is not MeanEstimator:  # which alone is scored on EMG that it cannot stream
+            raise
+        update_ms = math.nan
     return Entrant(mode, model.baseline, update_ms, settings_of(model))
 
 
 def _with_baselines(estimators: Any) -> dict[str, Estimator]:
     if isinstance(estimators, Mapping):
-        templates = {str(label): make_estimator(one) for label, one in estimators.items()}
+        templates = {str(label): _template(one) for label, one in estimators.items()}
     else:
         templates = {}
-        for one in map(make_estimator, estimators if isinstance(estimators, list | tuple) else [estimators]):
-            if one.name in templates:
-                raise InputError(f"Two estimators are called {one.name}. Give a dict, with a label for each.")
-            templates[one.name] = one
+        for one in map(_template, estimators if isinstance(estimators, list | tuple) else [estimators]):
+            if (name := PRETRAINED if is_uncalibrated(one) else one.name) in templates:
+                raise InputError(f"Two estimators are called {name}. Give a dict, with a label for each.")
+            templates[name] = one
     if not templates:
-        raise InputError("Give at least one estimator, such as ridge.")
+        raise InputError("Give at least one estimator, such as twin.")
     for name in ("mean", *(one.baseline for one in list(templates.values()))):
         if type(templates.setdefault(name, make_estimator(name))) is not type(make_estimator(name)):
             raise InputError(f"The label {name} belongs to a baseline. Choose another.")
     return templates
+
+
+def _template(estimator: Any) -> Estimator:
+    return estimator if is_uncalibrated(estimator) else make_estimator(estimator)
+
+
+def _shared_joints(ready: Mapping[str, Estimator], trials: list[Trial]) -> list[str] | None:
+    """The moving joints that all of these models estimate; failing that, the first model's own."""
+    if not ready:
+        return None
+    shared = [name for name in _joints(trials, None) if all(name in one.joints_ for one in ready.values())]
+    return shared or list(next(iter(ready.values())).joints_)
 
 
 def _joints(trials: list[Trial], asked: Sequence[str] | None) -> tuple[str, ...]:

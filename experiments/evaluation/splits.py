@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from numbers import Integral
 from pathlib import PurePath
 
@@ -94,15 +95,22 @@ def refuse_repeats(trials: Sequence[Trial]) -> None:
         name for name in trials[0].recording.channels if all(name in one.recording.channels for one in trials)
     ]
     seen: dict[str, Trial] = {}
-    for trial in trials if channels else ():
-        earlier = seen.setdefault(fingerprint(trial.recording, channels), trial)
-        if earlier is not trial:
+    for trial in trials:
+        prints = [fingerprint(trial.recording, channels)] if channels else lone_fingerprints(trial.recording)
+        earlier = next((one for key in prints if (one := seen.setdefault(key, trial)) is not trial), None)
+        if earlier:
             same = (
                 "is given twice" if earlier.name == trial.name else f"is the same recording as {earlier.name}"
             )
             raise InputError(
                 f"{trial.name} {same}. A score on what was trained on means nothing. Give each once."
             )
+
+
+def lone_fingerprints(recording: Recording) -> list[str]:
+    """Of each channel that is not flat, so that it is recognised under another name."""
+    rises = [(emg[1:] > emg[:-1]).any() for emg in recording.emg.T]
+    return [fingerprint(recording, [name]) for name in compress(recording.channels, rises)]
 
 
 def _require_two_or_more(name: str, value: object) -> None:

@@ -5,7 +5,18 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from experiments.report.tables import UNDEFINED, Table, aligned, interval_text, number, p_text
+from experiments.report.marks import marked, simulator_notes
+from experiments.report.tables import (
+    BAND_COLUMNS,
+    BAND_TITLE,
+    UNDEFINED,
+    Table,
+    aligned,
+    interval_text,
+    number,
+    p_text,
+    percent,
+)
 
 if TYPE_CHECKING:
     from experiments.evaluation.results import Evaluation, Summary
@@ -32,14 +43,24 @@ def score_tables(evaluation: Evaluation) -> list[Table]:
     return tables
 
 
+def band_tables(evaluation: Evaluation) -> list[Table]:
+    """One, if any estimator gives an uncertainty."""
+    rows = [
+        [evaluation.marked(row.estimator), row.joint, percent(row.coverage), number(row.band_width_deg, 1)]
+        for row in evaluation.summaries
+        if math.isfinite(row.coverage)
+    ]
+    return [Table(BAND_TITLE, ["estimator", "joint", *BAND_COLUMNS], rows)] if rows else []
+
+
 def comparison_tables(evaluation: Evaluation) -> list[Table]:
     """Each estimator against its baseline and against the best. None if there is too little to test."""
     beaten = {(row.joint, row.worse) for row in evaluation.comparisons}
     rows = [
         [
             row.joint,
-            row.better,
-            row.worse,
+            evaluation.marked(row.better),
+            evaluation.marked(row.worse),
             number(row.difference_deg, 1),
             interval_text(row.interval_deg),
             p_text(row.p),
@@ -63,17 +84,18 @@ def trial_table(evaluation: Evaluation) -> Table:
         for trial in evaluation.traces
         for joint in evaluation.joints
     ]
-    return Table("RMSE of each trial [deg]", ["trial", "joint", *evaluation.entrants], rows)
+    header = ["trial", "joint", *map(evaluation.marked, evaluation.entrants)]
+    return Table("RMSE of each trial [deg]", header, rows)
 
 
 def as_text(evaluation: Evaluation) -> str:
-    tables = score_tables(evaluation) + comparison_tables(evaluation)
+    tables = score_tables(evaluation) + band_tables(evaluation) + comparison_tables(evaluation)
     return "\n\n".join([f"Scores: {evaluation.split}", *map(aligned, tables), *caveats(evaluation)])
 
 
 def caveats(evaluation: Evaluation) -> list[str]:
     """What a reader should know before trusting the scores."""
-    notes = []
+    notes = simulator_notes(label for label, one in evaluation.entrants.items() if one.saw_simulator)
     if evaluation.by == "part":
         notes.append("Parts of one recording are alike, so expect larger errors on a new recording.")
     if all(row.n < 2 for row in evaluation.summaries):
@@ -88,7 +110,7 @@ def caveats(evaluation: Evaluation) -> list[str]:
 def _score_cells(row: Summary) -> list[str]:
     change = f"{-row.improvement:+z.0%} on {row.baseline}" if math.isfinite(row.improvement) else UNDEFINED
     return [
-        row.estimator,
+        marked(row.estimator, row.saw_simulator),
         row.joint,
         number(row.rmse_deg, 1),
         interval_text(row.rmse_interval_deg),

@@ -141,14 +141,18 @@ class BrowserView(View):
         size = math.ceil(block.n_samples / max(1, round(block.duration_s / BLOCK_S)))
         lows, highs = extremes(block.emg[:, [block.channels.index(name) for name in self._channels]], size)
         lasts = np.minimum(size * np.arange(1, len(lows) + 1), block.n_samples) - 1
-        truth = true_angles(block, moment.joints)
+        traces = {"estimate": moment.angles, "truth": true_angles(block, moment.joints)}
+        if moment.bounds is not None:
+            traces["below"], traces["above"] = moment.bounds
         return [
             {
                 "t": round(block.start_s + (last + 1) / block.rate_hz, 6),
                 "low": _listed(low),
                 "high": _listed(high),
-                "estimate": dict(zip(moment.joints, _listed(np.degrees(moment.angles[last])), strict=True)),
-                "truth": dict(zip(moment.joints, _listed(np.degrees(truth[last])), strict=True)),
+                **{
+                    name: dict(zip(moment.joints, _listed(np.degrees(angles[last])), strict=True))
+                    for name, angles in traces.items()
+                },
             }
             for last, low, high in zip(lasts.tolist(), lows, highs, strict=True)
         ]

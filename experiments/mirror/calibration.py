@@ -27,6 +27,7 @@ from myocore.recording import Recording
 RECORDING_NAME, MODEL_NAME = "calibration.h5", "calibration.model"
 DURATION_S, DURATION_RANGE_S = 30.0, (6.0, 600.0)
 COUNTDOWN_S = 3.0
+FALLBACK = "ridge"
 #: The quality is that of a model which has not seen this last share of the movement.
 HELD_OUT = 1 / 3
 #: An angle whose standard deviation is less than this has not moved.
@@ -48,7 +49,7 @@ class Calibration:
     """
 
     folder: Path
-    estimator: Any = "ridge"
+    estimator: Any = "twin"
     duration_s: float = DURATION_S
     follow: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -64,7 +65,7 @@ class Calibration:
             )
         estimator = make_estimator(self.estimator)
         if estimator.mode != "causal":
-            raise InputError(f"{estimator.name} is {estimator.mode}, so it cannot run live. Try ridge.")
+            raise InputError(f"{estimator.name} is {estimator.mode}, so it cannot run live. Try twin.")
         for path in (self.recording_path, self.model_path):
             if path.exists() and not self.overwrite:
                 raise InputError(f"{path} exists already. Choose another folder, or give --overwrite.")
@@ -111,7 +112,7 @@ def calibrate(
     """Lead, record, fit and save. It goes on to the end even if the view is closed."""
     estimator, meter = make_estimator(plan.estimator), LevelMeter()
     if feed.first.kind not in estimator.kinds:
-        raise InputError(f"{estimator.name} cannot read {feed.first.kind} EMG. Try --estimator ridge.")
+        raise InputError(f"{estimator.name} cannot read {feed.first.kind} EMG. Try --estimator twin.")
     if not (feed.live or feed.first.joints):
         raise InputError("The recording has no angles to learn from. Give --angle JOINT=COLUMN, or --model.")
     cue = plan.cue(feed.first.joints) if feed.live else None
@@ -131,7 +132,15 @@ def calibrate(
     for trouble in troubles:
         say(trouble)
     joints = _moved_joints(recording, cue.joints if cue else None)
-    qualities = held_out_quality(plan.estimator, recording, joints)
+    try:
+        qualities = held_out_quality(estimator, recording, joints)
+    except InputError as error:
+        if estimator.name != "twin":
+            raise
+        # The movement has been made, and must not be lost because the signal is too slow for twin.
+        estimator = make_estimator(FALLBACK)
+        qualities = held_out_quality(estimator, recording, joints)
+        say(f"{error} Fitting {FALLBACK} in its place.")
     save_model(estimator.fit(recording, joints=joints), plan.model_path)
     advice = ["Check the electrodes, and calibrate again."] * any(one.verdict == "Poor" for one in qualities)
     view.announce("\n".join([*map(str, qualities), *troubles[:2], *advice]), lasting=False)

@@ -43,12 +43,13 @@ def live_demo(
 
 
 def demo_models(progress: Progress = no_progress) -> dict[str, Estimator]:
-    """Two models that have only known the arm rested, and one that has also known it tired."""
+    """Three models that have only known the arm rested, and one that has also known it tired."""
     plan, trials = RESTED_TRIALS + TIRED_TRIALS, []
     for seed, (movement, duration_s, fatigue) in enumerate(plan, start=1):
         share = part_of(progress, seed - 1, len(plan))
         settings = SETTINGS | {"duration_s": duration_s, "initial_fatigue": fatigue}
         trials.append(simulate(movement, seed=seed, progress=share, **settings))
     rested = trials[: len(RESTED_TRIALS)]
-    recipes = {"trees": ("trees", rested), "ridge": ("ridge", rested), "trees, also tired": ("trees", trials)}
+    recipes = {name: (name, rested) for name in ("twin", "trees", "ridge")}
+    recipes["trees, also tired"] = "trees", trials
     return {name: make_estimator(kind).fit(some, progress=progress) for name, (kind, some) in recipes.items()}

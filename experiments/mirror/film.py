@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from estimation.bounds import estimate
 from estimation.estimator import Estimator
 from experiments.mirror.film_plots import FilmPlots
 from experiments.mirror.postures import Poser
 from experiments.mirror.video import video_format, write_video
+from experiments.uncalibrated import is_uncalibrated, model_for
 from myocore.errors import InputError
 from myocore.progress import Progress, no_progress
 from myocore.recording import Recording, concatenate
@@ -29,8 +31,8 @@ FRAMING_POSES = 200
 
 def film(
     recording: Recording,
-    model: Estimator,
-    path: str | Path,
+    model: Estimator | str | None = None,
+    path: str | Path | None = None,
     *,
     side: str = "right",
     bilateral: bool = False,
@@ -42,25 +44,29 @@ def film(
 
     Parameters
     ----------
+    model : with none, or with "twin", it is `twin` with no calibration.
     side : the arm that was measured, "right" or "left".
     bilateral : whether the other arm moves as its mirror image.
     figure : `sex`, `height_m` and `mass_kg`, where the recording does not say.
     pybullet : whether PyBullet's camera draws the figure, which is slower and coarser.
     """
+    if path is None:
+        raise InputError('The film needs a name, as in film(recording, path="arm.mp4").')
     (width, height), frames_per_s, *_ = video_format(path, recording.duration_s)
     if recording.n_samples == 0:
         raise InputError("The recording has no samples to film.")
     task = f"Filming {Path(path).name}"
     progress(task, 0.0)
+    model = model_for(model, recording)
     body = Body(Build.of(recording.provenance, figure), side=side, joints=model.joints_)
-    estimates = model.predict(recording)
+    estimated = estimate(model, recording)
     frame_times_s = np.arange(max(1, round(recording.duration_s * frames_per_s))) / frames_per_s
     samples = (frame_times_s * recording.rate_hz).astype(int).tolist()
     poser = Poser(bilateral=bilateral)
     postures = [
         poser(
             recording.samples(min(before + 1, sample), sample + 1),
-            dict(zip(model.joints_, estimates[sample], strict=True)),
+            dict(zip(model.joints_, estimated.angles[sample], strict=True)),
         )
         for before, sample in zip([-1, *samples], samples, strict=False)
     ]
@@ -69,9 +75,8 @@ def film(
         body, map(body.frame, postures[:: 1 + len(postures) // FRAMING_POSES]), split / height
     )
     read = recording.pick(channels=[name for name in recording.channels if name in model.channels_] or None)
-    plots = FilmPlots(
-        read, estimates, tuple(model.joints_), f"myotwin · {model.name}", (width - split, height)
-    )
+    title = f"myotwin · {model.name}{', with no calibration' * is_uncalibrated(model)}"
+    plots = FilmPlots(read, estimated, tuple(model.joints_), title, (width - split, height))
 
     def pictures(draw: Callable[[Frame], Image.Image]) -> Iterator[Image.Image]:
         picture = Image.new("RGB", (width, height))

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image, ImageDraw, ImageFont
 
+from estimation.bounds import Estimate
 from estimation.metrics import score
 from experiments.mirror.traces import COLOURS, extremes, label, shown_channels, true_angles, unit_label
 from experiments.report.pictures import any_script
@@ -23,6 +24,7 @@ from sim.virtual_human.parts import BACKDROP
 PAGE_S = 15.0
 MAX_CHANNELS = 4
 FUTURE_BRIGHTNESS = 0.22
+BAND_OPACITY = 0.25
 MAX_LABEL_LENGTH = 44
 HEIGHT_IN = 6.0
 # The edges of the plots, as shares of the picture.
@@ -48,29 +50,29 @@ STYLE = {
 
 
 class FilmPlots:
-    """`estimates` is (samples, joints), in radians. `size` is (width, height) in pixels."""
+    """`size` is (width, height) in pixels."""
 
     def __init__(
         self,
         recording: Recording,
-        estimates: FloatArray,
+        estimate: Estimate,
         joints: tuple[str, ...],
         title: str,
         size: tuple[int, int],
     ) -> None:
         self._recording, self._joints, self._title, self._size = recording, joints, title, size
-        self._estimates, self._truth = estimates, true_angles(recording, joints)
+        self._estimates, self._bounds = estimate
+        self._truth = true_angles(recording, joints)
         self._channels = shown_channels(recording.channels, MAX_CHANNELS if len(joints) < 4 else 2)
         self._page_samples = math.ceil(recording.n_samples / math.ceil(recording.duration_s / PAGE_S))
         self._font = ImageFont.truetype(str(font_manager.findfont("DejaVu Sans")), size[1] / 41)
         self._errors = [
-            score(true, estimate, recording.rate_hz).rmse_deg
-            for true, estimate in zip(self._truth.T, estimates.T, strict=True)
+            score(true, angles, recording.rate_hz).rmse_deg
+            for true, angles in zip(self._truth.T, self._estimates.T, strict=True)
         ]
         self._limits = [_limits(recording.channel(name), 1e-9) for name in self._channels]
-        self._limits += [
-            _limits(np.degrees([estimates[:, n], self._truth[:, n]]), 20.0) for n in range(len(joints))
-        ]
+        drawn = [self._truth, *([self._estimates] if self._bounds is None else self._bounds)]
+        self._limits += [_limits(np.degrees([one[:, n] for one in drawn]), 20.0) for n in range(len(joints))]
         self._turn_to(0)
 
     def picture(self, sample: int) -> Image.Image:
@@ -97,7 +99,7 @@ class FilmPlots:
             self._bright = _drawn(canvas)
             for axes in canvas.figure.axes:
                 for trace in (*axes.lines, *axes.collections):
-                    trace.set_alpha(FUTURE_BRIGHTNESS)
+                    trace.set_alpha(FUTURE_BRIGHTNESS * (trace.get_alpha() or 1.0))
             self._faint = _drawn(canvas)
         self._page = page
 
@@ -124,7 +126,10 @@ class FilmPlots:
 
     def _add_heading(self, figure: Figure) -> None:
         figure.text(LEFT, 0.935, _shortened(self._title), size=15, weight="bold")
-        figure.text(LEFT, 0.89, "● solid arm: estimated from EMG", color=COLOURS["estimate"], size=10.5)
+        band = "" if self._bounds is None else ", with its 90 % band"
+        figure.text(
+            LEFT, 0.89, f"● solid arm: estimated from EMG{band}", color=COLOURS["estimate"], size=10.5
+        )
         if np.isfinite(self._truth).any():
             figure.text(RIGHT, 0.89, "● ghost arm: true", color=COLOURS["truth"], size=10.5, ha="right")
 
@@ -137,6 +142,10 @@ class FilmPlots:
 
     def _plot_angle(self, axes: Axes, column: int, times_s: FloatArray, span: slice) -> None:
         stride = math.ceil(self._page_samples / self._size[0])
+        if self._bounds is not None:
+            low, high = np.degrees(self._bounds[:, span, column][:, ::stride])
+            shown_s = times_s[::stride][: len(low)]
+            axes.fill_between(shown_s, low, high, color=COLOURS["estimate"], alpha=BAND_OPACITY, linewidth=0)
         for name, angles in {"truth": self._truth, "estimate": self._estimates}.items():
             degrees = np.degrees(angles[span, column][::stride])
             axes.plot(times_s[::stride][: len(degrees)], degrees, color=COLOURS[name], linewidth=1.8)

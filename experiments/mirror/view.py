@@ -22,6 +22,7 @@ class Moment:
     ----------
     block : the samples since the moment before.
     angles : (samples, joints), in radians: what the solid arm was given for them.
+    bounds : (2, samples, joints), the low and high edges of their band, if the model gives one.
     errors_deg : each model's recent RMSE, for each joint whose true angle is known.
     taken_at : when the block's oldest sample was taken, on the clock of `time.perf_counter`.
     is_cue : whether `angles` lead the subject, and are no estimate.
@@ -32,6 +33,7 @@ class Moment:
     angles: FloatArray
     joints: tuple[str, ...]
     taken_at: float
+    bounds: FloatArray | None = None
     model: str = ""
     errors_deg: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     is_cue: bool = False

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 #: Plain ASCII, since the output may be piped through any encoding.
 UNDEFINED = "-"
+BAND_TITLE = "Uncertainty: a band that is meant to hold 90% of the true angles"
+BAND_COLUMNS = ("held", "mean width [deg]")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ def in_columns(rows: Sequence[Sequence[str]], *, flush_right: bool = False) -> l
 
 def number(value: float, decimals: int) -> str:
     return f"{value:z.{decimals}f}" if math.isfinite(value) else UNDEFINED
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if math.isfinite(share) else UNDEFINED
 
 
 def interval_text(bounds: tuple[float, float]) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from estimation.estimator import MODES
 from experiments.evaluation.statistics import holm, paired_test
+from experiments.report.marks import marked
 from experiments.stress.conditions import Axis, Condition, level_text
 from experiments.stress.entrants import Entrant
 from experiments.stress.messages import OK, Outcome
@@ -25,7 +26,10 @@ UNSTRESSED = Condition()
 
 @dataclass(frozen=True)
 class Rank:
-    """`stressed_deg` is the mean over the stressors, of the mean over each one's levels."""
+    """`stressed_deg` is the mean over the stressors, of the mean over each one's levels.
+
+    `saw_simulator` is whether the estimator has learned from the simulator and is also ranked on it.
+    """
 
     estimator: str
     mode: str
@@ -34,6 +38,7 @@ class Rank:
     interval_deg: tuple[float, float]
     n_within_limit: int
     n_failed: int
+    saw_simulator: bool = False
 
 
 class Pair(NamedTuple):
@@ -59,21 +64,39 @@ class Analysis:
         self.design, self.entrants, self.limit_deg = plan.design, entrants, plan.study.limit_deg
         self.unit = "subject" if len(plan.cohort.people) > 1 else "trial"
         self.modes = {label: entrant.mode for label, entrant in entrants.items()}
+        is_simulated = plan.cohort.has_simulated
+        self.saw_simulator = {label: one.knows_simulator and is_simulated for label, one in entrants.items()}
         self._rows = {condition: row for row, condition in enumerate(self.design.conditions)}
         self.failures: Counter[tuple[str, Condition]] = Counter()
         units = [cell.case.person if self.unit == "subject" else cell.case.name for cell in cells]
         columns = {unit: column for column, unit in enumerate(dict.fromkeys(units))}
         self.n_units = len(columns)
-        totals = {label: np.zeros((2, len(self._rows), self.n_units)) for label in entrants}
+        totals = {label: np.zeros((4, len(self._rows), self.n_units)) for label in entrants}
         for cell, unit in zip(cells, units, strict=True):
             label, outcome = cell.entrant.label, outcomes[cell.key]
             if outcome.status == OK:
-                totals[label][:, self._rows[cell.case.condition], columns[unit]] += outcome.error_deg, 1
+                band = np.mean(list(outcome.bands.values()) or [[math.nan] * 2], axis=0)
+                totals[label][:, self._rows[cell.case.condition], columns[unit]] += (
+                    1,
+                    outcome.error_deg,
+                    *band,
+                )
                 self.modes[label] = max(self.modes[label], outcome.mode, key=MODES.index)
             else:
                 self.failures[label, cell.case.condition] += 1
         with np.errstate(invalid="ignore"):
-            self._errors = {label: total / count for label, (total, count) in totals.items()}
+            self._errors = {label: sums[1] / sums[0] for label, sums in totals.items()}
+            self._bands = {label: sums[2:] / sums[0] for label, sums in totals.items()}
+
+    def marked(self, label: str) -> str:
+        """Its name in a ranking."""
+        return marked(label, self.saw_simulator[label])
+
+    def band(self, label: str, stressors: tuple[str, ...]) -> tuple[float, float]:
+        """The share of the true angles held, and the mean width, over a stressor's levels or unstressed."""
+        rows = self.groups[stressors] if stressors else [self._rows[UNSTRESSED]]
+        held, width_deg = (float(mean_over(mean_over(part[rows]))) for part in self._bands[label])
+        return held, width_deg
 
     def errors(self, label: str, condition: Condition) -> FloatArray:
         """One for each subject."""
@@ -182,6 +205,7 @@ class Analysis:
             bootstrap_interval(stressed),
             sum(self.error(label, condition) <= self.limit_deg for condition in self._rows),
             sum(count for (other, _), count in self.failures.items() if other == label),
+            self.saw_simulator[label],
         )
 
 

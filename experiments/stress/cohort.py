@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from experiments.report.marks import is_simulated
 from experiments.stress.messages import Trial, digest
 from experiments.stress.study import Loaded
 from myocore.errors import InputError
@@ -55,6 +56,11 @@ class Cohort(ABC):
 
     @abstractmethod
     def trial(self, take: Take, stress: Mapping[str, Any]) -> Trial: ...
+
+    @property
+    def has_simulated(self) -> bool:
+        """Whether any of its trials comes from the simulator, now or as a file."""
+        return self.is_virtual or any(map(is_simulated, self.originals.values()))
 
     def _keep(self, recording: Recording) -> str:
         described = recording.rate_hz, recording.channels, recording.joints, recording.unit, recording.kind

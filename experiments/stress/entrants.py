@@ -30,6 +30,8 @@ class Entrant:
     reference: str | None
     packed: Packed
     key: str
+    gives_interval: bool
+    knows_simulator: bool
 
     @property
     def is_baseline(self) -> bool:
@@ -81,7 +83,7 @@ def _listed(estimators: Any) -> list[tuple[str | None, Any]]:
             (None, one) for one in (estimators if isinstance(estimators, list | tuple) else [estimators])
         ]
     if not listed:
-        raise InputError('The study has no estimator. Give one or more, as in estimators = ["ridge"].')
+        raise InputError('The study has no estimator. Give one or more, as in estimators = ["twin"].')
     return listed
 
 
@@ -105,8 +107,9 @@ def _entrant(label: str | None, estimator: Any, folder: Path, included: Mapping[
         packed, key = pack(template, included)
     is_own = not is_built_in(template) and not _is_scikit_learns(template, packed)
     described = template.name, template.mode, template.baseline, settings_of(template)
+    reference = _reference(estimator, template, packed) if is_own else None
     return Entrant(
-        label, *described, is_own, _reference(estimator, template, packed) if is_own else None, packed, key
+        label, *described, is_own, reference, packed, key, template.gives_interval, template.knows_simulator
     )
 
 

@@ -11,6 +11,9 @@ from myocore.version import __version__
 
 OK = "ok"
 SCORE_NAMES = ("rmse_deg", "mae_deg", "r", "r2", "lag_s")
+BAND_NAMES = ("coverage", "band_width_deg")
+#: The names of an estimate's bounds in the truth of a worst trial.
+BOUNDS = ("estimate_low", "estimate_high")
 LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba")
 
 
@@ -52,6 +55,7 @@ class Fitted(NamedTuple):
 class Outcome(NamedTuple):
     """One model's result on one trial. `scores` has the values of `SCORE_NAMES` for each joint.
 
+    `bands` has those of `BAND_NAMES`, if the estimator gives an uncertainty.
     A `status` other than "ok" is "error", "nan", "timeout", "crash" or "no-trial", and `note` says more.
     """
 
@@ -59,6 +63,7 @@ class Outcome(NamedTuple):
     note: str = ""
     mode: str = ""
     scores: dict[str, list[float]] = {}  # noqa: RUF012 (never changed)
+    bands: dict[str, list[float]] = {}  # noqa: RUF012
 
     @property
     def error_deg(self) -> float:
@@ -77,13 +82,15 @@ def code_digest() -> str:
     here = Path(__file__).parent
     prefix = here.parent.name.removesuffix("experiments")
     paths = [here / "steps.py"]
+    weights = sorted((here.parents[1] / f"{prefix}estimation").rglob("*.npz"), key=Path.as_posix)
     for package in ("myocore", "sim", "estimation"):
         found = (here.parents[1] / f"{prefix}{package}").rglob("*")
         paths += sorted(
             (path for path in found if path.suffix in (".py", ".toml") and "virtual_human" not in path.parts),
             key=Path.as_posix,
         )
-    return digest(*(path.read_text(encoding="utf-8").replace("from myotwin._", "from ") for path in paths))
+    texts = (path.read_text(encoding="utf-8").replace("from myotwin._", "from ") for path in paths)
+    return digest(*texts, *map(Path.read_bytes, weights))
 
 
 @cache

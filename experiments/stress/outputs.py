@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from experiments.stress.messages import versions
 from experiments.stress.plan import Plan
+from experiments.stress.tables import caveats
 from hardware.formats.csv_writer import FORMULA
 from myocore.errors import InputError
 from myocore.outputs import atomic_output, refuse_to_replace
@@ -49,6 +50,7 @@ def write_outputs(results: "StressResults", folder: Path) -> None:
         label: {
             "name": entrant.name,
             "mode": results.analysis.modes[label],
+            "saw_simulator": results.analysis.saw_simulator[label],
             "parameters": entrant.parameters,
             "files": {
                 name: hashlib.sha256(data).hexdigest() for name, (_, data) in entrant.packed.files.items()
@@ -57,7 +59,9 @@ def write_outputs(results: "StressResults", folder: Path) -> None:
         for label, entrant in results.analysis.entrants.items()
     }
     extra = {"joints": results.joints, "limit_deg": results.plan.study.limit_deg, "estimators": estimators}
-    write_manifest(folder, "stress", results.plan, extra | {"files": files})
+    write_manifest(
+        folder, "stress", results.plan, extra | {"notes": caveats(results.analysis), "files": files}
+    )
 
 
 def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:

@@ -76,7 +76,9 @@ def heat_map(analysis: Analysis) -> Figure:
     width_in = min(WIDTH_IN, 4.2 + 0.7 * len(labels))
     with styled_figure(1.5 + 0.2 * min(len(conditions), MAX_ROWS), width_in=width_in) as figure:
         axes = figure.add_subplot()
-        image = _draw_errors(axes, analysis, errors, list(map(str, conditions)), labels)
+        image = _draw_errors(
+            axes, analysis, errors, list(map(str, conditions)), list(map(analysis.marked, labels))
+        )
         axes.xaxis.tick_top()
         for text in axes.get_xticklabels():
             text.set(rotation=30, horizontalalignment="left", rotation_mode="anchor")
@@ -176,4 +178,4 @@ def _draw_errors(
 
 def _name(analysis: Analysis, label: str) -> str:
     mode = analysis.modes[label]
-    return label if mode == "causal" or mode in label else f"{label} ({mode})"
+    return analysis.marked(label) + ("" if mode == "causal" or mode in label else f" ({mode})")

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.evaluation.statistics import mean_of_defined
@@ -18,7 +19,7 @@ from experiments.stress import plots, tables
 from experiments.stress.analysis import UNSTRESSED
 from experiments.stress.conditions import CROSS, level_text
 from experiments.stress.entrants import file_stem
-from experiments.stress.messages import OK
+from experiments.stress.messages import BOUNDS, OK
 from experiments.stress.results import StressResults
 from experiments.stress.scoring import Worst, worst_path
 from experiments.stress.statistics import RESAMPLES
@@ -40,6 +41,7 @@ class StressReport:
         self._add_answer()
         self._add_failures()
         self._add_curves()
+        self._add_bands()
         self._add_comparisons()
         self._add_joints()
         self._add_worst_trials()
@@ -61,7 +63,7 @@ class StressReport:
         best = analysis.ranking[0]
         self.page.facts(
             {
-                "Best causal estimator": best.estimator,
+                "Best causal estimator": analysis.marked(best.estimator),
                 "Its RMSE, unstressed": f"{number(best.unstressed_deg, 1)}°",
                 "Its RMSE, stressed": f"{number(best.stressed_deg, 1)}°",
                 f"Conditions within {analysis.limit_deg:g}°": (
@@ -122,6 +124,11 @@ class StressReport:
                 name, plots.crossed_figure(analysis, stressors), "Mean RMSE, with the stressors together."
             )
 
+    def _add_bands(self) -> None:
+        for table in tables.band_tables(self._analysis):
+            self.page.heading("Does it know when it is wrong?")
+            self._table(table, "A stressor's row is the mean over its levels.")
+
     def _add_comparisons(self) -> None:
         if (overall := tables.pairs_table(self._analysis)).rows:
             self.page.heading("Paired comparisons").text(
@@ -159,10 +166,12 @@ class StressReport:
             label, case = worst.cell.entrant.label, worst.cell.case
             shown = worst.recording.crop(stop_s=worst.recording.start_s + LONGEST_TRACE_S)
             estimate = shown.truth["estimate"]
+            edges = [shown.truth[name].values for name in BOUNDS if name in shown.truth]
             figure = trace_figure(
                 shown,
                 {label: estimate.values},
                 estimate.names,
+                bounds={label: np.array(edges)} if edges else None,
                 colours=plots.estimator_colours(self._analysis),
             )
             where = (

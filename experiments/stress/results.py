@@ -8,7 +8,7 @@ from typing import Any
 from experiments.stress.analysis import Analysis, Rank
 from experiments.stress.conditions import Condition
 from experiments.stress.entrants import Entrant
-from experiments.stress.messages import SCORE_NAMES
+from experiments.stress.messages import BAND_NAMES, SCORE_NAMES
 from experiments.stress.plan import Cell, Plan
 from experiments.stress.scoring import Scoring
 from experiments.stress.stressors import Level
@@ -66,6 +66,7 @@ class StressResults:
         crossed = sorted({name for group in self.plan.design.crossings for name in group})
         ordered = sorted(self.plan.design.conditions, key=Condition.order)
         places = {condition: place for place, condition in enumerate(ordered)}
+        has_bands = any(entrant.gives_interval for entrant in self.analysis.entrants.values())
 
         def order(cell: Cell) -> tuple[Any, ...]:
             return cell.entrant.label, places[cell.case.condition], cell.case.person, cell.case.name
@@ -74,6 +75,7 @@ class StressResults:
             label, case, outcome = cell.entrant.label, cell.case, self.outcomes[cell.key]
             for joint in sorted(outcome.scores or self.joints) or [""]:
                 scores = outcome.scores.get(joint, [math.nan] * len(SCORE_NAMES))
+                band = map(_rounded, outcome.bands.get(joint, [math.nan] * len(BAND_NAMES)))
                 yield {
                     "estimator": label,
                     "mode": self.analysis.modes[label],
@@ -86,6 +88,7 @@ class StressResults:
                     **dict(zip(SCORE_NAMES, map(_rounded, scores), strict=True)),
                     "note": outcome.note,
                     **{name: case.condition.level_of(name) for name in crossed},
+                    **(dict(zip(BAND_NAMES, band, strict=True)) if has_bands else {}),
                 }
 
 

@@ -16,12 +16,13 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from estimation.bounds import estimate
 from estimation.check import looks_ahead
 from estimation.estimator import Estimator
 from estimation.factory import is_built_in
-from estimation.metrics import score
+from estimation.metrics import score, score_interval
 from estimation.own.loading import find
-from experiments.stress.messages import OK, Fitted, Outcome, Packed, Trial
+from experiments.stress.messages import BOUNDS, OK, Fitted, Outcome, Packed, Trial
 from myocore.errors import InputError, MyotwinError, MyotwinWarning, unknown_name
 from myocore.randomness import random_stream
 from myocore.recording import Recording
@@ -81,27 +82,36 @@ def predict(
     recording = _with_lost_channels(pickle.loads(trial), lost, seeds)
     try:
         model = _load(fitted.packed, fitted.model)
-        angles = model.predict(recording)
+        angles, bounds = estimate(model, recording)
         scores = {
             joint: list(astuple(score(recording.angle(joint), angles[:, column], recording.rate_hz)))
             for column, joint in enumerate(model.joints_)
         }
+        bands = {
+            joint: list(score_interval(recording.angle(joint), *bounds[:, :, column]))
+            for column, joint in enumerate(model.joints_)
+            if bounds is not None
+        }
     except (Exception, SystemExit) as error:
         return _failure(error), None
-    outcome = Outcome(OK, "", fitted.mode, scores)
+    outcome = Outcome(OK, "", fitted.mode, scores, bands)
     if not math.isfinite(outcome.error_deg):
         return Outcome("nan", "The error is not a finite number."), None
     if outcome.error_deg < bar_deg:
         return outcome, None
     stride = max(1, round(recording.rate_hz / TRACE_RATE_HZ))
-    estimate = Series(
-        values=angles[::stride].copy(),
-        names=model.joints_,
-        unit="rad",
-        rate_hz=recording.rate_hz / stride,
-        start_s=recording.start_s,
-    )
-    return outcome, pickle.dumps(replace(recording, truth={**recording.truth, "estimate": estimate}))
+    parts = {"estimate": angles} | ({} if bounds is None else dict(zip(BOUNDS, bounds, strict=True)))
+    traces = {
+        name: Series(
+            values=values[::stride].copy(),
+            names=model.joints_,
+            unit="rad",
+            rate_hz=recording.rate_hz / stride,
+            start_s=recording.start_s,
+        )
+        for name, values in parts.items()
+    }
+    return outcome, pickle.dumps(replace(recording, truth={**recording.truth, **traces}))
 
 
 def model_file(fitted: Fitted) -> bytes | None:

@@ -4,7 +4,18 @@ import re
 import textwrap
 from collections import Counter
 
-from experiments.report.tables import UNDEFINED, Table, aligned, interval_text, number, p_text
+from experiments.report.marks import simulator_notes
+from experiments.report.tables import (
+    BAND_COLUMNS,
+    BAND_TITLE,
+    UNDEFINED,
+    Table,
+    aligned,
+    interval_text,
+    number,
+    p_text,
+    percent,
+)
 from experiments.stress.analysis import Analysis, Pair
 from experiments.stress.conditions import CROSS, level_text
 from experiments.stress.statistics import mean_over
@@ -22,7 +33,7 @@ def ranking_table(analysis: Analysis) -> Table:
     rows = []
     for rank in analysis.ranking:
         places[rank.mode] += 1
-        row = [str(places[rank.mode]), rank.estimator, rank.mode]
+        row = [str(places[rank.mode]), analysis.marked(rank.estimator), rank.mode]
         row += [
             number(rank.unstressed_deg, 1),
             number(rank.stressed_deg, 1),
@@ -49,7 +60,7 @@ def _limits(analysis: Analysis, labels: list[str]) -> Table:
         verdicts = [analysis.verdict(label, stressors) for label in labels]
         rows.append([CROSS.join(stressors), *described, *verdicts])
     title = f"The level at which the mean RMSE passes {analysis.limit_deg:g} deg"
-    return Table(title, ["stressor", "level is", "tried", *labels], rows)
+    return Table(title, ["stressor", "level is", "tried", *map(analysis.marked, labels)], rows)
 
 
 def limits_key(tables: list[Table]) -> str:
@@ -67,13 +78,24 @@ def limits_key(tables: list[Table]) -> str:
     return " ".join(["A number is interpolated between the levels tried.", *words])
 
 
+def band_tables(analysis: Analysis) -> list[Table]:
+    """One, if any estimator gives an uncertainty. A stressor's row is the mean over its levels."""
+    rows = []
+    for label in (one for one in analysis.contenders if analysis.entrants[one].gives_interval):
+        for stressors in ((), *analysis.groups):
+            held, width_deg = analysis.band(label, stressors)
+            stressor = CROSS.join(stressors) or "none"
+            rows.append([analysis.marked(label), stressor, percent(held), number(width_deg, 1)])
+    return [Table(BAND_TITLE, ["estimator", "stressor", *BAND_COLUMNS], rows)] if rows else []
+
+
 def pairs_table(analysis: Analysis) -> Table:
     """Each estimator against the best, against the next in rank, and against its baseline."""
     pairs = analysis.pairs()
     beaten = {pair.worse for pair in pairs}
     next_best = {pair.better: pair for pair in reversed(pairs)}
     rows = [
-        _pair_cells(pair)
+        _pair_cells(analysis, pair)
         for pair in pairs
         if pair.better not in beaten
         or next_best[pair.better] is pair
@@ -90,7 +112,7 @@ def winners_table(analysis: Analysis) -> Table:
         best = sorted(causal, key=lambda label: float(mean_over(analysis.stressed_errors(label, stressors))))
         for pair in analysis.pairs(stressors):
             if [pair.better, pair.worse] == best[:2]:
-                rows.append([CROSS.join(stressors), *_pair_cells(pair)])
+                rows.append([CROSS.join(stressors), *_pair_cells(analysis, pair)])
     return Table(
         "The best two causal estimators under each stressor", ["stressor", *_pair_header(analysis)], rows
     )
@@ -98,7 +120,7 @@ def winners_table(analysis: Analysis) -> Table:
 
 def caveats(analysis: Analysis) -> list[str]:
     """What a reader should know before trusting the scores."""
-    notes = []
+    notes = simulator_notes(label for label, saw in analysis.saw_simulator.items() if saw)
     if analysis.failures:
         labels = ", ".join(dict.fromkeys(label for label, _ in analysis.failures))
         notes.append(
@@ -127,6 +149,7 @@ def as_text(analysis: Analysis) -> str:
     parts = [aligned(ranking_table(analysis))]
     if limits := limits_tables(analysis):
         parts += [*map(aligned, limits), textwrap.fill(limits_key(limits), 110)]
+    parts += map(aligned, band_tables(analysis))
     return "\n\n".join(filter(None, [*parts, "\n".join(caveats(analysis))]))
 
 
@@ -141,6 +164,7 @@ def _pair_header(analysis: Analysis) -> list[str]:
     ]
 
 
-def _pair_cells(pair: Pair) -> list[str]:
+def _pair_cells(analysis: Analysis, pair: Pair) -> list[str]:
     difference = [number(pair.difference_deg, 1), interval_text(pair.interval_deg)]
-    return [pair.better, pair.worse, *difference, f"{pair.n_wins} of {pair.n}", p_text(pair.p)]
+    names = map(analysis.marked, (pair.better, pair.worse))
+    return [*names, *difference, f"{pair.n_wins} of {pair.n}", p_text(pair.p)]

@@ -9,13 +9,37 @@ import typer
 
 from myocore.errors import InputError, MyotwinError, MyotwinWarning
 from myocore.version import __version__
-from myotwin.cli import demo, devices, estimate, files, maps, mirror, reproduce, signals, simulate, stress
+from myotwin.cli import (
+    demo,
+    devices,
+    estimate,
+    evaluate,
+    files,
+    maps,
+    mirror,
+    reproduce,
+    signals,
+    simulate,
+    stress,
+)
 from myotwin.cli.console import say
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for commands in (demo, simulate, files, signals, estimate, maps, mirror, devices, stress, reproduce):
+for commands in (
+    demo,
+    simulate,
+    files,
+    signals,
+    estimate,
+    evaluate,
+    maps,
+    mirror,
+    devices,
+    stress,
+    reproduce,
+):
     app.add_typer(commands.app)
 
 

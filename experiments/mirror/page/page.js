@@ -47,6 +47,7 @@ function showReadings({ joints, errors, model, isCue, strength }, row) {
   write("true-angle", truth == null ? "" : `true ${degrees(truth)}`);
   write("error", error == null ? "–" : degrees(error, 1));
   write("solid-key", isCue ? "the movement to follow" : "estimated from EMG");
+  byId("band-key").hidden = !row.below;
   byId("ghost-key").hidden = truth == null;
   byId("strength-card").hidden = strength == null;
   write("strength", (100 * strength).toFixed(0));

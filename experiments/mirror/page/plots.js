@@ -5,6 +5,7 @@ const HISTORY_S = 60;
 const [RESIZE_MS, NARROW_MS] = [200, 4000];
 const BUSY_S = 5;
 const BUSY_LEAD_DEG = 15;
+const TRACES = ["truth", "estimate", "below", "above"];
 
 export const label = (name) => name.replaceAll("_", " ");
 export const degrees = (value, digits = 0) => `${Number(value.toFixed(digits)).toFixed(digits)}°`.replace("-", "−");
@@ -116,13 +117,14 @@ export class Plots {
       this.#drawEmg(pen, n, x, lane(name, size, emgShare / channels.length, 0.1 * em, range));
     });
     joints.forEach((joint, n) => {
-      const edges = extent(this.rows.flatMap((row) => [row.truth[joint], row.estimate[joint]]));
+      const edges = extent(this.rows.flatMap((row) => TRACES.map((kind) => row[kind]?.[joint])));
       const range = this.#range(joint, edges, LEAST_ANGLE_SPAN_DEG);
       const y = lane(joint, "", ((1 - emgShare) * weights[n]) / weights.reduce((a, b) => a + b), 0.8 * em, range);
       for (const tick of ticks(range, Math.max(1.5, (y(range[0]) - y(range[1])) / (2 * em)))) {
         stroke(pen, [[left, y(tick)], [right, y(tick)]], this.colours.rule, 1);
         this.#write(pen, degrees(tick), right + 0.6 * em, y(tick), "left", this.colours.muted);
       }
+      this.#drawBand(pen, joint, x, y);
       for (const kind of ["truth", "estimate"]) {
         const points = this.rows.map((row) => [x(row.t), y(row[kind][joint])]);
         stroke(pen, points, this.colours[kind], 0.16 * em);
@@ -159,6 +161,16 @@ export class Plots {
       if (low <= high) pen.fillRect(start, y(high) - 0.5, stop - start, y(low) - y(high) + 1);
       [low, high, start] = isLost ? [Infinity, -Infinity, stop] : [row.high[n], row.low[n], stop];
     }
+  }
+
+  /** The band has no width where the model that was chosen gave none. */
+  #drawBand(pen, joint, x, y) {
+    const rows = this.rows.filter((row) => row.estimate[joint] != null);
+    if (!rows.some((row) => row.below)) return;
+    const edge = (kind) => rows.map((row) => [x(row.t), y((row[kind] ?? row.estimate)[joint])]);
+    Object.assign(pen, { fillStyle: `${this.colours.estimate}38` }).beginPath();
+    for (const point of [...edge("below"), ...edge("above").reverse()]) pen.lineTo(...point);
+    pen.fill();
   }
 
   /** A range widens at once and narrows slowly, so that a change of amplitude can be seen as one. */

@@ -1,0 +1,84 @@
+"""What the commands that fit, run and score models have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from myocore.errors import InputError
+from myocore.outputs import refuse_to_replace
+from myocore.progress import Progress
+from myotwin.cli.reading import Reading
+
+if TYPE_CHECKING:
+    from estimation.estimator import Estimator
+    from myocore.recording import Recording
+
+ESTIMATOR_HELP = (
+    "A name from `myotwin list`, a scikit-learn regressor such as sklearn.svm:SVR, or file.py:Class."
+)
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings with measured angles.")]
+Joints = Annotated[
+    str | None,
+    typer.Option(
+        metavar="JOINT,...", help="The joints to estimate. By default, the moving joints of all files."
+    ),
+]
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="[ESTIMATOR.]KEY=VALUE", help="An estimator's parameter, such as window_s=0.3."
+    ),
+]
+OwnEstimator = Annotated[
+    str | None,
+    typer.Option(
+        "--estimator", metavar="FILE.py:CLASS", help="Your own class, if the model was fitted with one."
+    ),
+]
+
+
+def listed_names(text: str | None) -> list[str]:
+    return [name.strip() for name in (text or "").split(",") if name.strip()]
+
+
+def check_output(output: Path, inputs: Sequence[Path]) -> None:
+    """Before the work, which may be long."""
+    if output.is_dir():
+        raise InputError(f"{output} is a folder. Give -o the name of a file to write.")
+    refuse_to_replace(inputs, output)
+
+
+def read_all(
+    files: Sequence[Path], reading: Reading, progress: Progress, by: str = "trial"
+) -> dict[str, Recording]:
+    """By the files' names, with their folders where those tell trials or subjects apart."""
+    from hardware.formats import read
+
+    for number, path in enumerate(files):
+        if path.resolve() in map(Path.resolve, files[:number]):
+            raise InputError(
+                f"{path} is given twice. Give each file once: what is trained on cannot be scored."
+            )
+    use_folders = by == "subject" or len({path.name for path in files}) < len(files)
+    recordings = {}
+    for number, path in enumerate(files):
+        progress("Reading", number / len(files))
+        recording = recordings[str(path) if use_folders else path.name] = read(path, **reading)
+        if not recording.joints:
+            raise InputError(
+                f"{path} has no measured angle. Name a column after a joint, or give --angle JOINT=COLUMN."
+            )
+    return recordings
+
+
+def load_or_prior(path: Path, own_class: str | None) -> Estimator | str:
+    """The model in a file; or the word `twin` itself, for the prior, unless a file has that name."""
+    from estimation.model_file import load_model
+    from experiments.uncalibrated import PRIOR
+
+    return PRIOR if str(path) == PRIOR and not path.is_file() else load_model(path, estimator=own_class)
