@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from experiments.mirror.settings import fitting_settings, share_out
-from tests.hardware.devices.tools import run_in_loopback_namespace
-from tests.sim.virtual_human.tools import require, virtual_screen
+from tests.tools import require_package, run_in_loopback_namespace, virtual_screen
 
 PLAY = ("mirror", "trial.h5", "--model", "ridge.model")
 SIMULATE = ("mirror", "sim:curl", "--model", "ridge.model")
@@ -69,7 +68,7 @@ def test_a_missing_package_is_named_and_the_rest_works(run, files, monkeypatch, 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a display")
 def test_no_display_gets_advice(run, files, monkeypatch):
-    require(package="pybullet")
+    require_package("pybullet")
     monkeypatch.delenv("DISPLAY", raising=False)
     outcome = run(*PLAY, "--view", "pybullet")
     assert outcome.status == 1
@@ -78,7 +77,7 @@ def test_no_display_gets_advice(run, files, monkeypatch):
 
 
 def test_the_window_plays_the_simulator_to_its_end(run, files, monkeypatch):
-    require(package="pybullet")
+    require_package("pybullet")
     with virtual_screen() as (_, display):
         monkeypatch.setenv("DISPLAY", display)
         outcome = run(*SIMULATE, "--view", "pybullet", "--set", "duration_s=1")

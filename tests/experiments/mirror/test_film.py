@@ -8,7 +8,7 @@ from imageio_ffmpeg import get_ffmpeg_exe
 from PIL import Image, ImageSequence
 
 from experiments.mirror.film import FIGURE_SHARE, film
-from tests.sim.virtual_human.tools import require
+from tests.tools import require_package
 
 
 def frames_of_gif(path):
@@ -74,7 +74,7 @@ def test_an_interrupted_film_leaves_the_old_one(trial, models, tmp_path):
 
 
 def test_pybullets_camera_films_the_simulator(run, files):
-    require(package="pybullet")
+    require_package("pybullet")
     options = ["--view", "pybullet", "--video", "a.gif", "--duration", 0.1]
     assert run("mirror", "sim:curl", "--model", "ridge.model", *options).status == 0
     assert np.isfinite(skin_heights(frames_of_gif(files / "a.gif"))).all()

@@ -1,7 +1,6 @@
 """The page in a real Chromium."""
 
 import io
-import shutil
 from contextlib import contextmanager
 
 import numpy as np
@@ -13,30 +12,18 @@ from experiments.simulation import Simulator
 from sim.virtual_human.body import Body
 from sim.virtual_human.glowscript import describe_frame
 from tests.experiments.mirror.rigs import served
-from tests.sim.virtual_human.tools import MILLIMETRE, checked_poses, frame_of, hand_of_dynamics, require
+from tests.sim.virtual_human.tools import MILLIMETRE, checked_poses, frame_of, hand_of_dynamics
+from tests.tools import quiet_chromium, require_package
 
-FLAGS = [
-    "--use-angle=swiftshader",
-    "--enable-unsafe-swiftshader",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 TITLE = "<b id='markup'>a & b</b>"
 NEWEST = "mirror.plots.rows.at(-1)"
 
 
 @pytest.fixture(scope="module")
 def chromium():
-    require(package="vpython")
-    require(package="playwright")
-    require(program="chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+    require_package("vpython")
+    with quiet_chromium("--use-angle=swiftshader", "--enable-unsafe-swiftshader") as opened:
+        yield opened
 
 
 @pytest.fixture

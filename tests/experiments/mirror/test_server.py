@@ -12,12 +12,12 @@ from experiments.mirror import browser, demo
 from experiments.simulation import Simulator
 from hardware.formats import read
 from tests.experiments.mirror.rigs import ask, port_in, served, tab
-from tests.sim.virtual_human.tools import require
+from tests.tools import require_package
 
 
 @pytest.fixture(autouse=True)
 def _quick_to_close(monkeypatch):
-    require(package="vpython")
+    require_package("vpython")
     monkeypatch.setattr(browser, "RELOAD_S", 0.1)
 
 

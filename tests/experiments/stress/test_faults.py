@@ -11,18 +11,11 @@ import pytest
 import myotwin
 from estimation.check import made_up_trial
 from tests.experiments.stress.tools import table
-from tests.sim.virtual_human.tools import require
+from tests.tools import quiet_chromium
 
 SCRIPT, FORMULA = "<script>document.title='run'</script>", "=1+1"
 FILE = "@<img src=x onerror=alert(1)>"
 SECOND = f"again {FILE}"
-CHROMIUM_FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
 
 
 def faulty_estimators():
@@ -144,13 +137,8 @@ def test_names_stay_text_in_the_csv_and_stay_out_of_paths(study):
 
 
 def test_in_a_browser_the_report_opens_with_the_answer_and_names_stay_text(study, tmp_path):
-    require(package="playwright")
-    require(program="chromium")
-    from playwright.sync_api import sync_playwright
-
     alone = shutil.copy(study[0] / "report.html", tmp_path)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=CHROMIUM_FLAGS)
+    with quiet_chromium() as browser:
         # The page's own policy forbids scripts, and would hide a name that had become one.
         page, requests = browser.new_page(bypass_csp=True), []
         page.on("request", lambda request: requests.append(request.url))
@@ -166,4 +154,3 @@ def test_in_a_browser_the_report_opens_with_the_answer_and_names_stay_text(study
         assert FILE in page.inner_text("main")
         assert page.evaluate("[...document.images].filter(one => one.naturalWidth > 0).length") == 3 + 7
         assert [url for url in requests if not url.startswith("data:")] == [f"file://{alone}"]
-        browser.close()

@@ -20,7 +20,7 @@ from experiments.stress.outputs import write_table
 from experiments.stress.run import Stress
 from myocore.progress import no_progress
 from tests.experiments.stress.tools import ROOT, VERSION_1, copy_of_study, logged, table, wait_for
-from tests.hardware.devices.tools import require_package, run_in_loopback_namespace
+from tests.tools import require_package, run_in_loopback_namespace
 
 TRIAL = {"duration_s": 3, "period_s": 3, "rate_hz": 1000, "motor_units": 20}
 

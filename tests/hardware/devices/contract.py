@@ -19,7 +19,7 @@ from myocore.errors import InputError
 from myocore.recording import concatenate
 from tests.hardware.devices.ni_server import GAIN, ni_server
 from tests.hardware.devices.rigs import drain, known_recording
-from tests.hardware.devices.tools import require_pseudo_terminals
+from tests.tools import require_pseudo_terminals
 
 RATES_HZ = {"arduino": 1000, "biosemi": 2048, "lsl": 1000, "mydaq": 10_000}
 #: Half a converter step, or the precision of a float.

@@ -12,7 +12,7 @@ from hardware.lsl.outlet import AngleOutlet
 from myocore.errors import InputError, MyotwinWarning
 from tests.hardware.devices.contract import check_contract
 from tests.hardware.devices.rigs import in_thread, known_recording, paced, take
-from tests.hardware.devices.tools import has_only_loopback
+from tests.tools import has_only_loopback
 
 if not has_only_loopback():
     pytest.skip(

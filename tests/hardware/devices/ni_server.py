@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from tests.hardware.devices.tools import require_package
+from tests.tools import require_package
 
 # Attribute numbers, from NIDAQmx.h.
 TASK_NAME, TASK_CHANNELS, SYSTEM_DEVICES, PRODUCT_TYPE = 0x1276, 0x1273, 0x193B, 0x0631

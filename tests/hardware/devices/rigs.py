@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from myocore.recording import Recording, concatenate
-from tests.hardware.devices.tools import require_pseudo_terminals
+from tests.tools import require_pseudo_terminals
 
 
 def known_recording(rate_hz, duration_s=4.0, n_channels=2):

@@ -19,7 +19,7 @@ from hardware.live import DeviceError
 from myocore.errors import InputError, MyotwinWarning
 from myocore.recording import Recording, concatenate
 from tests.hardware.devices.rigs import drain, known_recording, serial_board, take
-from tests.hardware.devices.tools import require_pseudo_terminals
+from tests.tools import require_pseudo_terminals
 
 UNO = FrameFormat(1)
 NAN = np.nan

@@ -5,7 +5,7 @@ import pytest
 
 from hardware.kinds import DEVICE_KINDS
 from tests.hardware.devices.contract import check_contract
-from tests.hardware.devices.tools import run_in_loopback_namespace
+from tests.tools import run_in_loopback_namespace
 
 
 @pytest.mark.parametrize("kind", sorted(DEVICE_KINDS.keys() - {"lsl"}))

@@ -12,7 +12,7 @@ from hardware.live import DeviceError
 from myocore.errors import InputError, MyotwinWarning
 from tests.hardware.devices.ni_server import GAIN, ni_server
 from tests.hardware.devices.rigs import drain, known_recording, take
-from tests.hardware.devices.tools import require_package
+from tests.tools import require_package
 
 SENT = known_recording(10_000)
 

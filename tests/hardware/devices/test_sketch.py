@@ -11,7 +11,7 @@ from experiments.sources import open_source
 from hardware.arduino import SKETCH, sketch_text
 from hardware.arduino.frames import BAUD, FrameDecoder, FrameFormat, find_format
 from tests.hardware.devices.rigs import serial_board, take
-from tests.hardware.devices.tools import require
+from tests.tools import require
 
 HARNESSES = Path(__file__).with_name("firmware")
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")

@@ -11,7 +11,8 @@ from sim.virtual_human.meshes import ellipsoid, surface
 from sim.virtual_human.parts import Build
 from sim.virtual_human.poses import Posture, arm_pose
 from sim.virtual_human.renderer import Renderer
-from tests.sim.virtual_human.tools import MILLIMETRE, checked_poses, frame_of, hand_of_dynamics, require
+from tests.sim.virtual_human.tools import MILLIMETRE, checked_poses, frame_of, hand_of_dynamics
+from tests.tools import require_package
 
 WOMAN = Build("female", 1.58, 52.0, "winter")
 BENT = arm_pose({"elbow_flexion": 1.5})
@@ -23,7 +24,7 @@ def volume(mesh):
 
 @pytest.mark.parametrize(("build", "side"), [(Build(), "right"), (WOMAN, "left")])
 def test_the_hand_is_where_the_dynamics_and_pybullet_have_it(build, side):
-    require(package="pybullet")
+    require_package("pybullet")
     body = Body(build, side=side)
     with closing(BulletFigure(body, live_camera(body))) as figure:
         for angles in checked_poses():
@@ -84,7 +85,7 @@ def test_the_ghost_and_the_load_show_only_when_there_is_something_to_show():
 
 
 def test_our_renderer_draws_the_outline_that_pybullet_does():
-    require(package="pybullet")
+    require_package("pybullet")
     body, size = Body(), (150, 200)
     frame = body.frame(Posture(arm_pose({"shoulder_flexion": 1.2, "elbow_flexion": 1.0}), load_kg=3))
     camera = camera_for(body, [frame], 0.75)

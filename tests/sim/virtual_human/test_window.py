@@ -8,7 +8,8 @@ from PIL import ImageGrab
 from myocore.errors import MyotwinError
 from sim.virtual_human.body import Body
 from sim.virtual_human.window import FigureWindow
-from tests.sim.virtual_human.tools import MILLIMETRE, frame_of, hand_of_dynamics, require, virtual_screen
+from tests.sim.virtual_human.tools import MILLIMETRE, frame_of, hand_of_dynamics
+from tests.tools import require_package, virtual_screen
 
 HANGING, RAISED = (0, 0.1, 0, 0), (1.5, 0.3, 0.2, 0.9)
 
@@ -21,7 +22,7 @@ def comes_true(condition, timeout_s=60):
 
 
 def test_the_window_draws_the_pose_and_its_end_does_not_end_us(monkeypatch, capfd):
-    require(package="pybullet")
+    require_package("pybullet")
     body = Body()
     with virtual_screen() as (server, display):
         monkeypatch.setenv("DISPLAY", display)
@@ -43,7 +44,7 @@ def test_the_window_draws_the_pose_and_its_end_does_not_end_us(monkeypatch, capf
 
 
 def test_a_display_without_opengl_gets_advice(monkeypatch):
-    require(package="pybullet")
+    require_package("pybullet")
     body = Body()
     with virtual_screen("-extension", "GLX") as (_, display):
         monkeypatch.setenv("DISPLAY", display)

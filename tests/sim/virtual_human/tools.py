@@ -1,37 +1,12 @@
-"""What the tests of the views need from the machine, and the poses that they share."""
-
-import importlib.util
-import os
-import shutil
-import subprocess
-from contextlib import contextmanager
+"""The poses that the tests of the views share."""
 
 import numpy as np
-import pytest
 
 from myocore.joints import ARM_JOINTS, ARM_RANGES_DEG, shoulder_swing
 from sim.musculoskeletal.arm import hand_position
 from sim.virtual_human.poses import Posture, arm_pose
 
 MILLIMETRE = 1e-3
-
-
-def require(*, package=None, program=None):
-    if not (importlib.util.find_spec(package) if package else shutil.which(program)):
-        complain = pytest.fail if os.environ.get("MYOTWIN_REQUIRE_TOOLS") else pytest.skip
-        complain(f"{package or program} is missing; .ci/install-view-tools and the extras provide it")
-
-
-@contextmanager
-def virtual_screen(*options):
-    """Yields the X server's process and its DISPLAY."""
-    require(program="Xvfb")
-    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "960x900x24", *options]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        try:
-            yield server, f":{server.stdout.readline().strip()}"
-        finally:
-            server.terminate()
 
 
 def checked_poses():

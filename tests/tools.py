@@ -1,10 +1,11 @@
-"""What the device tests need from the machine."""
+"""What tests need from the machine. Without it they skip, or fail if MYOTWIN_REQUIRE_TOOLS is set."""
 
 import importlib.util
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -22,16 +23,27 @@ KnownPeers = {127.0.0.1}
 [log]
 level = -2
 """
+CHROMIUM_FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
 
 
 def require(present, what):
     if not present:
-        reason = f"{what} is missing; see .ci/install-device-tools and the test extra"
+        reason = f"{what} is missing; see .ci/install-*-tools and the test extra"
         (pytest.fail if os.environ.get("MYOTWIN_REQUIRE_TOOLS") else pytest.skip)(reason)
 
 
 def require_package(name):
     require(importlib.util.find_spec(name), f"the package {name}")
+
+
+def require_program(name):
+    require(shutil.which(name), f"the program {name}")
 
 
 def require_pseudo_terminals():
@@ -67,3 +79,28 @@ def run_in_loopback_namespace(command, scratch):
     return subprocess.run(
         [*inside, *map(str, command)], env=environment, capture_output=True, text=True, timeout=300
     )
+
+
+@contextmanager
+def virtual_screen(*options):
+    """Yields the X server's process and its DISPLAY."""
+    require_program("Xvfb")
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "960x900x24", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        try:
+            yield server, f":{server.stdout.readline().strip()}"
+        finally:
+            server.terminate()
+
+
+@contextmanager
+def quiet_chromium(*flags):
+    """Yields Playwright's handle on a Chromium that calls nobody."""
+    require_package("playwright")
+    require_program("chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        program = shutil.which("chromium")
+        with playwright.chromium.launch(executable_path=program, args=[*CHROMIUM_FLAGS, *flags]) as browser:
+            yield browser
