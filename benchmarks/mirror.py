@@ -114,7 +114,7 @@ def measure(source_kind: str, estimator: str, duration_s: float) -> tuple[float,
             if moment.block.start_s % 1 < moment.block.duration_s:
                 logs["memory"].note(resident_mb())
 
-        mirror = TimedMirror(feed, {estimator: model}, view, on_moment=note)
+        mirror = TimedMirror(feed, {estimator: model}, view, listeners=[note])
         threading.Thread(target=listen, args=(view.port, due_at, logs["delay"]), daemon=True).start()
         threading.Thread(target=idle, args=(logs["idle"], stop), daemon=True).start()
         view.wait_for_tab(10)

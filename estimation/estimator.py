@@ -91,7 +91,7 @@ class Estimator(BaseEstimator):
         if reads.kind not in self.kinds:
             raise InputError(
                 f"{self.name} needs {' or '.join(self.kinds)} EMG, but the signal kind is {reads.kind}. "
-                "Choose another estimator, such as ridge."
+                "Choose another estimator, such as twin."
             )
         trials = training_trials(given, reads, chosen)
         self.joints_ = chosen

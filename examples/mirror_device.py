@@ -7,7 +7,7 @@ python examples/mirror_device.py
 import myotwin
 
 training = myotwin.simulate("curl", subject=1, seed=1, duration_s=60)
-model = myotwin.make_estimator("ridge").fit(training)
+model = myotwin.make_estimator("twin").fit(training)
 
 with myotwin.emulate("biosemi", myotwin.simulate("curl", subject=1, seed=2)) as device:
     source = myotwin.open_source(device.spec, settings=device.settings)

@@ -30,7 +30,7 @@ from experiments.evaluation.splits import (
     refuse_repeats,
 )
 from experiments.report.marks import is_simulated
-from experiments.uncalibrated import is_uncalibrated
+from experiments.uncalibrated import is_uncalibrated, suited
 from myocore.errors import InputError, warn
 from myocore.progress import Progress, no_progress
 from myocore.recording import Recording
@@ -194,10 +194,11 @@ class _Scorer:
         self._rows: list[TrialScores] = []
         self._traces: dict[str, Trace] = {}
 
-    def add(self, label: str, model: Estimator, trials: Iterable[Trial]) -> None:
+    def add(self, label: str, given: Estimator, trials: Iterable[Trial]) -> None:
         for trial in trials:
             recording = trial.recording
             with naming(trial.name):
+                model = suited(given, recording) if is_uncalibrated(given) else given
                 angles, bounds = _estimate(model, recording, self._joints)
                 if label not in self._entrants:
                     self._entrants[label] = _entrant(label, model, recording)

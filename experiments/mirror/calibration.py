@@ -27,6 +27,7 @@ from myocore.recording import Recording
 RECORDING_NAME, MODEL_NAME = "calibration.h5", "calibration.model"
 DURATION_S, DURATION_RANGE_S = 30.0, (6.0, 600.0)
 COUNTDOWN_S = 3.0
+SIGNAL_CHECK_S = 3.0
 FALLBACK = "ridge"
 #: The quality is that of a model which has not seen this last share of the movement.
 HELD_OUT = 1 / 3
@@ -123,12 +124,8 @@ def calibrate(
             meter.add(block)
     leader.tell("Rest. Fitting the model…")
     say(f"Wrote {plan.recording_path}")
-    recording, levels = read(plan.recording_path), meter.overall()
-    troubles = [
-        f"Channel {name} has {trouble}."
-        for number, name in enumerate(recording.channels)
-        if levels and (trouble := levels.trouble(number))
-    ]
+    recording = read(plan.recording_path)
+    troubles = _troubles(meter, recording.channels)
     for trouble in troubles:
         say(trouble)
     joints = _moved_joints(recording, cue.joints if cue else None)
@@ -160,6 +157,32 @@ def held_out_quality(estimator: Any, recording: Recording, joints: tuple[str, ..
         is_cued = joint in recording.provenance.get("cued_joints", ())
         qualities.append(Quality(joint, own, trivial.rmse_deg, is_cued))
     return qualities
+
+
+class SignalCheck:
+    """Where no calibration looks at a device's signal, this tells what is wrong with its first seconds."""
+
+    def __init__(self, channels: tuple[str, ...], view: View, say: Callable[[str], None]) -> None:
+        self._channels, self._view, self._say = channels, view, say
+        self._meter, self._left_s = LevelMeter(), SIGNAL_CHECK_S
+
+    def __call__(self, moment: Moment) -> None:
+        if self._left_s <= 0:
+            return
+        self._meter.add(moment.block.pick(channels=self._channels))
+        self._left_s -= moment.block.duration_s
+        if self._left_s <= 0 and (troubles := "\n".join(_troubles(self._meter, self._channels))):
+            self._say(troubles)
+            self._view.announce(troubles, lasting=False)
+
+
+def _troubles(meter: LevelMeter, channels: tuple[str, ...]) -> list[str]:
+    levels = meter.overall()
+    return [
+        f"Channel {name} has {trouble}."
+        for number, name in enumerate(channels)
+        if levels and (trouble := levels.trouble(number))
+    ]
 
 
 def _moved_joints(recording: Recording, asked: tuple[str, ...] | None) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from estimation.estimator import Estimator
 from experiments.mirror.browser import BrowserView
-from experiments.mirror.calibration import Calibration, calibrate
+from experiments.mirror.calibration import Calibration, SignalCheck, calibrate
 from experiments.mirror.controls import simulator_controls
 from experiments.mirror.feed import Feed, Playback
 from experiments.mirror.loop import Mirror, MirrorSummary
@@ -22,7 +22,7 @@ from experiments.mirror.window import NoView, WindowView
 from experiments.recorder.saving import check_duration
 from experiments.report.marks import is_simulated, simulator_notes
 from experiments.uncalibrated import NOTICE, PRIOR, is_uncalibrated, model_for
-from hardware.formats import LiveWriter
+from hardware.formats import LiveWriter, read
 from hardware.packages import optional_package
 from myocore.errors import InputError, require_type, unknown_name
 from myocore.recording import Recording
@@ -110,9 +110,15 @@ def mirror(
             say("\n".join(remarks))
         if remarks and not calibration:
             seen.announce("\n".join(remarks), lasting=False)
-        send = stack.enter_context(_angle_sender(lsl, models, feed.first.rate_hz))
+        listeners = [stack.enter_context(_angle_sender(lsl, models, feed.first.rate_hz))]
+        if feed.live and not calibration:
+            listeners += [
+                SignalCheck(one.channels_, seen, say) for one in models.values() if is_uncalibrated(one)
+            ]
         controls = simulator_controls(source) if isinstance(source, Simulator) else []
-        loop = Mirror(feed, models, seen, bilateral=bilateral, controls=controls, on_moment=send)
+        loop = Mirror(feed, models, seen, bilateral=bilateral, controls=controls, listeners=listeners)
+        if calibration:
+            loop.hear(read(calibration.recording_path))
         say(f"Mirroring. To stop, {'' if view == 'none' else 'close the view or '}press Ctrl-C.")
         with suppress(KeyboardInterrupt):
             loop.run(duration_s, stop_when_closed=record is None or duration_s is None)
@@ -146,8 +152,8 @@ def _open_view(
 ) -> View:
     if view != "browser":
         return WindowView(body) if view == "pybullet" else NoView()
-    read = [name for name in first.channels if any(name in model.channels_ for model in models.values())]
-    return BrowserView(body, first.pick(channels=read or None), title=title, port=port)
+    used = [name for name in first.channels if any(name in model.channels_ for model in models.values())]
+    return BrowserView(body, first.pick(channels=used or None), title=title, port=port)
 
 
 def _invite(view: BrowserView, say: Say, open_browser: bool, *, is_awaited: bool) -> None:

@@ -22,6 +22,8 @@ from sim.virtual_human.poses import Posture
 ERROR_WINDOW_S = 5.0
 #: After a seek, the models first hear this much of what came before, and the plots show it.
 LEAD_IN_S = 10.0
+#: After a calibration, they first hear this much of it.
+MEMORY_S = 30.0
 IDLE_S = 0.02
 
 
@@ -75,7 +77,7 @@ class RunningError:
 class Mirror:
     """Runs every model on the feed, so that a change of model is instant, and shows the chosen one.
 
-    `on_moment` is called with what was shown after each step, such as to send the angles on.
+    Each of the `listeners` is called with what was shown after each step, such as to send the angles on.
     """
 
     def __init__(
@@ -86,9 +88,9 @@ class Mirror:
         *,
         bilateral: bool = False,
         controls: Sequence[Control] = (),
-        on_moment: Callable[[Moment], object] = lambda moment: None,
+        listeners: Sequence[Callable[[Moment], object]] = (),
     ) -> None:
-        self._feed, self._models, self._view, self._on_moment = feed, models, view, on_moment
+        self._feed, self._models, self._view, self._listeners = feed, models, view, listeners
         self._poser = Poser(bilateral=bilateral)
         self._errors = {name: RunningError(model.joints_) for name, model in models.items()}
         self._streams = {name: EstimateStream(model) for name, model in models.items()}
@@ -119,11 +121,19 @@ class Mirror:
             elif block is None or not self._step_within(block, duration_s or math.inf):
                 return
 
+    def hear(self, before: Recording) -> None:
+        """Give the models what came just before the feed, so that they do not start cold in mid-movement."""
+        recent = before.samples(max(0, before.n_samples - round(MEMORY_S * before.rate_hz)), before.n_samples)
+        for stream in self._streams.values():
+            stream.update(recent)
+
     def step(self, block: Recording) -> None:
         """The chosen model goes first, so that the others add nothing to the delay."""
         chosen = self._controls["model"].value
         estimates = {chosen: self._estimate(chosen, block)}
-        self._on_moment(self._show(block, estimates, self._feed.taken_at))
+        moment = self._show(block, estimates, self._feed.taken_at)
+        for listener in self._listeners:
+            listener(moment)
         estimates |= {name: self._estimate(name, block) for name in self._models if name != chosen}
         self._start_s = block.start_s if self._start_s is None else self._start_s
         self._elapsed_s += block.duration_s

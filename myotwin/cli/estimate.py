@@ -20,6 +20,7 @@ from myotwin.cli.models import (
     Joints,
     OwnEstimator,
     Parameters,
+    called,
     check_output,
     listed_names,
     load_or_prior,
@@ -108,7 +109,7 @@ def predict(
         atomic_output(output) as scratch,
         scratch.open("w", encoding="utf-8", newline="") as table,
     ):
-        blocks = _blocks(source, progress)
+        blocks = (called(file.name, block) for block in _blocks(source, progress))
         if (first := next(blocks, None)) is None:
             raise InputError(f"{file} has no samples. Give another file.")
         model = model_for(given, first)

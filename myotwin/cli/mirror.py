@@ -88,7 +88,7 @@ def mirror(
     from experiments.mirror.settings import ENDLESS_S, fitting_settings, share_out
     from experiments.recorder.saving import check_duration
     from experiments.sources import open_source, split_spec
-    from experiments.uncalibrated import NOTICE, PRIOR
+    from experiments.uncalibrated import NOTICE, PRIOR, prior_for
 
     scheme, _ = split_spec(source)
     by_pybullet = bool(video) and view == "pybullet"
@@ -130,6 +130,7 @@ def mirror(
             with progress_display() as progress:
                 recording = footage(opened, video, duration, progress)
             if next(iter(models.values())) == PRIOR:
+                models = {PRIOR: prior_for(recording)}
                 say(NOTICE)
         else:
             played = opened.read() if scheme == "file" else opened

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from myocore.errors import InputError
+from myocore.errors import InputError, warn
 from myocore.outputs import refuse_to_replace
 from myocore.progress import Progress
+from myocore.wording import listing
 from myotwin.cli.reading import Reading
 
 if TYPE_CHECKING:
@@ -57,8 +60,6 @@ def read_all(
     files: Sequence[Path], reading: Reading, progress: Progress, by: str = "trial"
 ) -> dict[str, Recording]:
     """By the files' names, with their folders where those tell trials or subjects apart."""
-    from hardware.formats import read
-
     for number, path in enumerate(files):
         if path.resolve() in map(Path.resolve, files[:number]):
             raise InputError(
@@ -68,12 +69,18 @@ def read_all(
     recordings = {}
     for number, path in enumerate(files):
         progress("Reading", number / len(files))
-        recording = recordings[str(path) if use_folders else path.name] = read(path, **reading)
+        name = str(path) if use_folders else path.name
+        recording = recordings[name] = called(name, _read_among(path, files, reading))
         if not recording.joints:
             raise InputError(
                 f"{path} has no measured angle. Name a column after a joint, or give --angle JOINT=COLUMN."
             )
     return recordings
+
+
+def called(name: str, recording: Recording) -> Recording:
+    """So that warnings name the file that was given, and not those from which it was converted."""
+    return replace(recording, provenance={**recording.provenance, "file": name})
 
 
 def load_or_prior(path: Path, own_class: str | None) -> Estimator | str:
@@ -82,3 +89,16 @@ def load_or_prior(path: Path, own_class: str | None) -> Estimator | str:
     from experiments.uncalibrated import PRIOR
 
     return PRIOR if str(path) == PRIOR and not path.is_file() else load_model(path, estimator=own_class)
+
+
+def _read_among(path: Path, files: Sequence[Path], reading: Reading) -> Recording:
+    """Among files of other formats, `--angle` is meant for those: a native file keeps its own angles."""
+    from hardware.formats import read
+
+    if path.suffix == ".h5" and "angles" in reading and any(other.suffix != ".h5" for other in files):
+        with suppress(InputError):
+            recording = read(path, **reading | {"angles": None})
+            if reading["angles"].keys() <= set(recording.joints):
+                warn(f"{path.name}: It has its own {listing(reading['angles'])}, so --angle is not used.")
+                return recording
+    return read(path, **reading)

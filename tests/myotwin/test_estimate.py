@@ -82,7 +82,7 @@ def test_a_folder_is_a_subject(run):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("fit rigde a.h5 -o new", "Choose from: mean, ridge"),
+        ("fit rigde a.h5 -o new", "Choose from: twin, mean, ridge"),
         ("fit ridge a.h5 -o new --set alpha=-1", "alpha cannot be '-1'"),
         ("fit ridge a.h5 -o new --set alfa=1", "Choose from: window_s"),
         ("fit ridge a.h5 -o new --joints knee", "Choose from: elbow_flexion"),

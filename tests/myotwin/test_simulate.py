@@ -87,7 +87,10 @@ def test_the_demo_writes_a_whole_page_whose_commands_work(run, monkeypatch):
     }
     assert "data:video/mp4" in page
 
+    assert all("twin*" in text and "twin has seen the simulator" in text for text in (page, outcome.out))
+
     monkeypatch.chdir("shown")
+    assert [myotwin.load_model(f"{name}.model").name for name in ("twin", "trees")] == ["twin", "trees"]
     scores = myotwin.evaluate("ridge", map(myotwin.read, sorted(Path().glob("train-*"))), test=[
         myotwin.read(path) for path in sorted(Path().glob("test-*"))
     ])  # fmt: skip

@@ -24,7 +24,8 @@ main(sys.argv[2:])
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (("mirror", "trial.h5"), "--calibrate"),
+        (("mirror", "trial.h5", "--estimator", "ridge"), "goes with --calibrate"),
+        (("mirror", "trial.h5", "--emg", "triceps", "--view", "none"), "a channel named biceps"),
         (("mirror", "trial.h5", "--model", "trial.h5", "--view", "none"), "not a myotwin model"),
         (("mirror", "lost.h5", "--model", "ridge.model", "--view", "none"), "lost.h5"),
         ((*PLAY, "--view", "vr"), "browser, pybullet, none"),

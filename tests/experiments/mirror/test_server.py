@@ -120,5 +120,5 @@ def test_the_demo_fits_its_models_and_opens_the_page(monkeypatch):
 
     monkeypatch.setattr("webbrowser.open", open_page)
     summary = demo.live_demo(duration_s=0.5, say=lambda line: None)
-    assert list(summary.rmse_deg) == ["trees", "ridge", "trees, also tired"]
+    assert list(summary.rmse_deg) == ["twin", "trees", "ridge", "trees, also tired"]
     assert any("initial_fatigue" in values_in(news) for news in seen)
