@@ -32,20 +32,20 @@ def kernel(function: _Function) -> _Function:
 
     That lets Numba's counting of references be turned off, which costs more than most kernels' arithmetic.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, references=False)
 
 
 def kernel_with_references(function: _Function) -> _Function:
     """Use in place of @kernel where Python hands over a random generator, which would never be let go."""
-    return _compile(function, _nrt=True)
+    return _compile(function, references=True)
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
+def _compile(function: _Function, *, references: bool) -> _Function:
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE_FOLDER)
-    compiler: Any = numba.njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": references}
     try:
-        return compiler(function)
+        return numba.njit(cache=True, nogil=True, **options)(function)  # type: ignore[return-value]
     finally:
         config.CACHE_DIR = usual
 

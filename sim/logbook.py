@@ -13,6 +13,7 @@ from sim.movements import Plan
 from sim.musculoskeletal.control import TICK_RATE_HZ, TICK_S
 from sim.musculoskeletal.hand import WRIST_JOINTS
 from sim.parts import Part
+from sim.synthetic_emg.spike_order import in_order
 
 _MUSCLE_UNITS = {
     "drive": "of full drive",
@@ -40,12 +41,12 @@ class Logbook:
         self._joints = np.empty((0, len(part.joints)), JOINT_STATE)
         self._muscles = np.empty((0, len(part.muscles)), MUSCLE_STATE)
         self._goals = np.empty((0, len(part.joints)))
-        self._events = {"task": _no_events(_TASK_EVENTS)}
+        self._events = {"task": [_no_events(_TASK_EVENTS)]}  # in pieces, until they are taken
         if cues:
-            self._events["cues"] = _no_events(cues)
+            self._events["cues"] = [_no_events(cues)]
         if keep_spikes:
             units = (f"{muscle}:{unit + 1}" for muscle in part.muscles for unit in range(units_per_muscle))
-            self._events["spikes"] = _no_events(tuple(units))
+            self._events["spikes"] = [_no_events(tuple(units))]
         self._resting = self._failed = False
         self._last_cue = -1
         self._last_on_course = np.zeros(len(part.joints), dtype=np.int64)
@@ -63,8 +64,7 @@ class Logbook:
         if plan.cues is not None:
             self._follow_cues(tick, plan.cues[: len(goals)])
         if "spikes" in self._events:
-            order = np.argsort(log.spikes["time_s"])
-            self._record("spikes", log.spikes["time_s"][order], log.spikes["unit"][order])
+            self._record("spikes", *in_order(log.spikes))
 
     def angles(self, times_s: FloatArray) -> FloatArray:
         """(times, joints). The tick after the last time must be in the book."""
@@ -91,9 +91,10 @@ class Logbook:
             truth["wrist"] = series(
                 self._part.named_angles(self._joints["angle"], WRIST_JOINTS), WRIST_JOINTS, "rad"
             )
-        events = {name: events.between(0, stop_s) for name, events in self._events.items()}
+        untaken = {name: Events.join(pieces) for name, pieces in self._events.items()}
+        events = {name: some.between(0, stop_s) for name, some in untaken.items()}
 
-        self._events = {name: events.between(stop_s, math.inf) for name, events in self._events.items()}
+        self._events = {name: [some.between(stop_s, math.inf)] for name, some in untaken.items()}
         done = rows.stop - 1  # the last tick stays, for the angles of the samples that follow it
         self._joints, self._muscles, self._goals = (
             self._joints[done:],
@@ -129,8 +130,8 @@ class Logbook:
         self._record("cues", (first_tick + changes) / TICK_RATE_HZ, cues[changes])
 
     def _record(self, name: str, times_s: FloatArray, codes: np.ndarray) -> None:
-        earlier = self._events[name]
-        self._events[name] = Events.join([earlier, Events(times_s=times_s, codes=codes, names=earlier.names)])
+        pieces = self._events[name]
+        pieces.append(Events(times_s=times_s, codes=codes, names=pieces[0].names))
 
 
 def _no_events(names: tuple[str, ...]) -> Events:

@@ -6,6 +6,7 @@ alone, as it does for a path that is tied to each bone between two joints.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -32,10 +33,14 @@ class MusclePath:
 def path_table(paths: Sequence[MusclePath], joints: Sequence[str]) -> FloatArray:
     """Each joint's share of each length, as polynomials: (joints, pieces, muscles, falling powers)."""
     arms = np.zeros((len(_KNOTS), len(joints), len(paths)))
+    alike = defaultdict(list)  # curves over the same angles are fitted in one go, which is far quicker
     for muscle, path in enumerate(paths):
         for joint, (angles, values) in path.moment_arms.items():
-            curve = PchipInterpolator(angles, values)
-            arms[:, joints.index(joint), muscle] = curve(np.clip(_KNOTS, angles[0], angles[-1]))
+            alike[joints.index(joint), tuple(angles)].append((muscle, values))
+    for (column, angles), members in alike.items():
+        muscles, rows = zip(*members, strict=True)
+        curves = PchipInterpolator(angles, np.transpose(rows))
+        arms[:, column, muscles] = curves(np.clip(_KNOTS, angles[0], angles[-1]))
     lengthening = PchipInterpolator(_KNOTS, -arms).antiderivative()
     table = lengthening.c.copy()
     table[-1] -= lengthening(0.0)

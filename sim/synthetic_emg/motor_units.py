@@ -118,8 +118,17 @@ def mean_force(units: Records, drive: float) -> float:
 
 @kernel
 def chart_force(pool: Record, units: Records) -> None:
-    for level in range(len(_DRIVE_LEVELS)):
-        pool.force_by_drive[level] = mean_force(units, _DRIVE_LEVELS[level])
+    """`mean_force` at each level. A unit at its peak rate gives the same at all levels above."""
+    pool.force_by_drive.fill(0.0)
+    for unit in units:
+        last_rate_hz = force = 0.0
+        for level in range(len(_DRIVE_LEVELS) - 1, -1, -1):
+            rate_hz = firing_rate(unit, _DRIVE_LEVELS[level])
+            if rate_hz == 0:
+                break
+            if rate_hz != last_rate_hz:
+                last_rate_hz, force = rate_hz, unit.strength * unit.capacity * fusion(unit, rate_hz)
+            pool.force_by_drive[level] += force
 
 
 @kernel

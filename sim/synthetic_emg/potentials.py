@@ -42,12 +42,13 @@ def fibre_potential(
     `potential` is `WAVE_CELLS` + 1 longer than one side. The fibres end evenly over `taper_m`.
     """
     side = len(field) // 2
-    both_ways = field[side:]
+    both_ways, per_taper = field[side:], 1 / taper_m
     for cell in range(side):
         distance_m = (cell + 0.5) * CELL_M
-        distal = min(max((distal_m - distance_m) / taper_m + 0.5, 0.0), 1.0)
-        proximal = min(max((proximal_m - distance_m) / taper_m + 0.5, 0.0), 1.0)
-        both_ways[cell] = distal * both_ways[cell] - proximal * field[side - 1 - cell]
+        distal = min(max((distal_m - distance_m) * per_taper + 0.5, 0.0), 1.0)
+        proximal = min(max((proximal_m - distance_m) * per_taper + 0.5, 0.0), 1.0)
+        behind = field[np.uintp(side - 1 - cell)]  # an index that cannot be negative is quicker
+        both_ways[cell] = distal * both_ways[cell] - proximal * behind
     potential.fill(0.0)
     for lag in range(WAVE_CELLS):
         source, delayed = (

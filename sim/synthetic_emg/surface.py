@@ -10,22 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from myocore.arrays import FloatArray
-from sim.kernels import Records, kernel
-from sim.synthetic_emg.blending import LANES, add_blend
+from sim.kernels import Record, Records, kernel
+from sim.synthetic_emg.blending import LANES, add_blends, prefetch
 from sim.synthetic_emg.electrodes import Montage
-from sim.synthetic_emg.unit_potentials import UnitPotentials, look_up, no_potentials_yet
-from sim.synthetic_emg.volume_conductor import CELL_M, Tissue, field_table
+from sim.synthetic_emg.unit_potentials import ZERO_ROW, UnitPotentials, nearest_level, no_potentials_yet
+from sim.synthetic_emg.volume_conductor import Tissue, field_table
 
-_THICKENING = 0.3  # a shortened fibre is thicker, and conducts faster: velocity ∝ length^−0.3
 _LONGEST_POTENTIAL_S = 0.4  # the longest fibre, at the slowest velocity
-_SPARE_SAMPLES = 512  # so that short blocks need not copy the signal each time
+_SPIKES_AHEAD = 2  # waiting for a potential to come from memory takes longer than adding it
 _BATCH = 16  # a loop whose length is a multiple of this has no slow remainder
 
 
 class _Readout(NamedTuple):
-    """For each sample of one spike: where the cell before it begins, and how far it is towards the next."""
+    """For each sample of one spike: the potential's row before it, and how far it is towards the next."""
 
-    offsets: np.ndarray
+    rows: np.ndarray
     shares: FloatArray
 
 
@@ -37,8 +36,8 @@ class Surface:
     ) -> None:
         self._territories, self._radius_m, self._tissue = territories, radius_m, tissue
         self._rate_hz, self._length_step = rate_hz, length_step
-        self._first_sample = 0
-        self._signal = np.zeros((0, 0), np.float32)
+        self._signal = np.zeros((1, 0, LANES), np.float32)  # (groups of columns, samples, lanes)
+        self._first_sample = self._n_taken = 0  # the signal's first sample, and how many are out since
         self._tables: dict[float, FloatArray] = {}
         longest = _BATCH * math.ceil(_LONGEST_POTENTIAL_S * rate_hz / _BATCH)
         self._readout = _Readout(np.empty(longest, np.int32), np.empty(longest, np.float32))
@@ -60,21 +59,27 @@ class Surface:
 
     def potential(self, unit: int, fibre_length: float) -> FloatArray:
         """One spike's microvolts, (cells that the waves have run, columns)."""
-        start, n_cells, _ = look_up(self._potentials, unit, fibre_length)
-        return self._potentials.values[start : start + n_cells, : self._n_columns].astype(float)
+        kept = self._potentials.kept[unit, nearest_level(self._potentials, unit, fibre_length)]
+        return self._columns(self._potentials.values[:, kept["start"] : kept["stop"]])
 
     def add(self, spikes: Records, until_s: float) -> None:
         """All the spikes since the last call, up to `until_s`."""
-        needed = math.ceil((until_s + _LONGEST_POTENTIAL_S) * self._rate_hz) - self._first_sample
-        if (missing := needed - len(self._signal)) > 0:
-            fresh = np.zeros((missing + _SPARE_SAMPLES, self._potentials.values.shape[1]), np.float32)
-            self._signal = np.concatenate([self._signal, fresh]) if len(self._signal) else fresh
+        stop_sample = math.ceil((until_s + _LONGEST_POTENTIAL_S) * self._rate_hz)
+        if stop_sample > self._first_sample + self._signal.shape[1]:
+            self._first_sample, rest = self._first_sample + self._n_taken, self._signal[:, self._n_taken :]
+            # Twice the room that is needed, so that the signal is not copied for every block.
+            shape = len(self._potentials.values), 2 * (stop_sample - self._first_sample), LANES
+            self._signal, self._n_taken = np.zeros(shape, np.float32), 0
+            self._signal[:, : rest.shape[1]] = rest
         _render(self._potentials, spikes, self._rate_hz, self._first_sample, self._readout, self._signal)
 
     def take(self, n_samples: int) -> FloatArray:
-        taken = self._signal[:n_samples, : self._n_columns].astype(float)
-        self._signal, self._first_sample = self._signal[n_samples:], self._first_sample + n_samples
-        return taken
+        first, self._n_taken = self._n_taken, self._n_taken + n_samples
+        return self._columns(self._signal[:, first : self._n_taken])
+
+    def _columns(self, groups: FloatArray) -> FloatArray:
+        rows = groups.transpose(1, 0, 2).reshape(-1, len(groups) * LANES)
+        return rows[:, : self._n_columns].astype(float)
 
 
 @kernel
@@ -86,20 +91,29 @@ def _render(
     readout: _Readout,
     signal: FloatArray,
 ) -> None:
-    values, width, (offsets, shares) = potentials.values, signal.shape[1], readout
-    for spike in spikes:
-        start, n_cells, length = look_up(potentials, spike.unit, spike.fibre_length)
-        cells_per_sample = spike.conduction_m_s * length**-_THICKENING / CELL_M / rate_hz
-        row = max(math.ceil(spike.time_s * rate_hz) - first_sample, 0)
-        first_position = (first_sample + row - spike.time_s * rate_hz) * cells_per_sample
-        n_samples = math.ceil((n_cells - 1 - first_position) / cells_per_sample)
-        n_samples = min(n_samples, len(signal) - row, len(shares))
+    for index in range(len(spikes)):
+        spike, coming = spikes[index], spikes[min(index + _SPIKES_AHEAD, len(spikes) - 1)]
+        kept = potentials.kept[spike.unit, nearest_level(potentials, spike.unit, spike.fibre_length)]
+        wanted = potentials.kept[coming.unit, nearest_level(potentials, coming.unit, coming.fibre_length)]
 
-        for sample in range((n_samples + _BATCH - 1) // _BATCH * _BATCH):
-            position = first_position + np.int32(sample) * cells_per_sample
-            cell = np.int32(position)
-            offsets[sample], shares[sample] = cell * width, position - cell
-        for lane in range(0, width, LANES):
-            for sample in range(n_samples):
-                at, before = (row + sample) * width + lane, start * width + offsets[sample] + lane
-                add_blend(signal, at, values, before, before + width, shares[sample])
+        first = max(math.ceil(spike.time_s * rate_hz) - first_sample, 0)
+        cells_per_sample = spike.conduction_m_s * kept.cells_per_m / rate_hz
+        position = (first_sample + first - spike.time_s * rate_hz) * cells_per_sample
+        n_samples = _plan_readout(kept, position, cells_per_sample, readout)
+        for group in range(len(signal)):
+            target, values = signal[group, first:], potentials.values[group]
+            for sample in range(0, min(n_samples, len(target) - LANES), LANES):
+                prefetch(values, readout.rows[sample] - kept.start + wanted.start)
+                add_blends(target, values, readout.rows, readout.shares, sample)
+
+
+@kernel
+def _plan_readout(kept: Record, first_position: float, cells_per_sample: float, readout: _Readout) -> int:
+    """Gives the number of samples. Those just past the end read zeros."""
+    (rows, shares), start, last_cell = readout, np.int32(kept.start), kept.stop - kept.start - 1
+    n_samples = min(math.ceil((last_cell - first_position) / cells_per_sample), len(rows))
+    for sample in range((n_samples + _BATCH - 1) // _BATCH * _BATCH):
+        position = first_position + np.int32(sample) * cells_per_sample
+        cell = np.int32(position)
+        rows[sample], shares[sample] = start + cell if position < last_cell else ZERO_ROW, position - cell
+    return n_samples

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from myocore.arrays import FloatArray, IntArray
-from sim.kernels import Record, Records, kernel
+from sim.kernels import Record, Records, kernel, record_type
 from sim.synthetic_emg.anatomy import BUNDLES
 from sim.synthetic_emg.blending import LANES
 from sim.synthetic_emg.electrodes import Montage
@@ -22,6 +22,14 @@ _SHORTEST, _SPAN = 0.4, 1.33
 PAIR_LENGTH_STEP, ARRAY_LENGTH_STEP = 0.07, 0.19
 
 _PLATE_TRAVEL = 0.7  # of the proximal half's change of length; the tendon and skin take up the rest
+_THICKENING = 0.3  # a shortened fibre is thicker, and conducts faster: velocity ∝ length^−0.3
+
+#: This row of the values and the next stay zero.
+ZERO_ROW = 0
+
+# A potential's rows in the values; `stop` is 0 until it is worked out. Its waves run `cells_per_m` cells in
+# the time that they would run a metre at the fibre's optimal length.
+_KEPT = record_type(start=int, stop=int, cells_per_m=float)
 
 
 class UnitPotentials(NamedTuple):
@@ -32,11 +40,9 @@ class UnitPotentials(NamedTuple):
     poles: Records  # (channels, poles)
     reference: Records
     maps: FloatArray  # (muscles, channels), or no rows
-    starts: IntArray  # (units, lengths): a potential's first row in `values`, or 0 if not yet worked out
+    kept: Records  # (units, lengths)
     n_used: IntArray  # one number
-    values: (
-        FloatArray  # (cells, columns): the channels, then the maps, then zeros up to a multiple of `LANES`
-    )
+    values: FloatArray  # (groups, rows, lanes). The channels, and then the maps, are dealt into groups
     scratch: FloatArray  # three rows, each long enough for any fibre
 
 
@@ -58,24 +64,22 @@ def no_potentials_yet(
         length_step,
         *montage,
         maps,
-        starts=np.zeros((len(territories), n_lengths), dtype=np.int64),
-        n_used=np.ones(1, dtype=np.int64),
-        # The first row is never used, and rounding may make a reader look one row past the last.
-        values=np.zeros((all_cells + 2, LANES * math.ceil(sum(maps.shape) / LANES)), np.float32),
+        kept=np.zeros((len(territories), n_lengths), _KEPT),
+        n_used=np.array([2]),
+        values=np.zeros((math.ceil(sum(maps.shape) / LANES), 2 + all_cells, LANES), np.float32),
         scratch=np.empty((3, 2 * most_cells), np.float32),
     )
 
 
 @kernel
-def look_up(potentials: UnitPotentials, unit: int, fibre_length: float) -> tuple[int, int, float]:
-    """A unit's potential at the nearest length that is kept: its first row, its row count and that length."""
+def nearest_level(potentials: UnitPotentials, unit: int, fibre_length: float) -> int:
+    """Which of the unit's lengths is nearest. Its potential is then ready."""
     territory, step = potentials.territories[unit], potentials.length_step
     level = round((fibre_length - _length(territory, 0, step)) / step)
-    level = min(max(level, 0), potentials.starts.shape[1] - 1)
-    length = _length(territory, level, step)
-    if potentials.starts[unit, level] == 0:
-        potentials.starts[unit, level] = _work_out(potentials, unit, length)
-    return potentials.starts[unit, level], _side_cells(territory, length) + WAVE_CELLS + 1, length
+    level = min(max(level, 0), potentials.kept.shape[1] - 1)
+    if potentials.kept[unit, level].stop == 0:
+        _work_out(potentials, unit, _length(territory, level, step), potentials.kept[unit, level])
+    return level
 
 
 @kernel
@@ -101,14 +105,16 @@ def _count_cells(territories: Records, step: float, n_lengths: int) -> tuple[int
 
 
 @kernel
-def _work_out(potentials: UnitPotentials, unit: int, length: float) -> int:
-    """Put a potential in the next free rows, and give the first of them."""
-    territory, start = potentials.territories[unit], potentials.n_used[0]
-    table, radius_m, side = potentials.table, potentials.radius_m, _side_cells(territory, length)
+def _work_out(potentials: UnitPotentials, unit: int, length: float, kept: Record) -> None:
+    territory, table, radius_m = potentials.territories[unit], potentials.table, potentials.radius_m
     proximal_m, distal_m = territory.proximal_m * length, territory.distal_m * length
+    side = _side_cells(territory, length)
     shared, field = potentials.scratch[0, : 2 * side], potentials.scratch[1, : 2 * side]
     potential = potentials.scratch[2, : side + WAVE_CELLS + 1]
-    rows = potentials.values[start : start + len(potential)]
+    kept.start, kept.stop = potentials.n_used[0], potentials.n_used[0] + len(potential)
+    potentials.n_used[0], kept.cells_per_m = kept.stop, length**-_THICKENING / CELL_M
+
+    values = potentials.values[:, kept.start : kept.stop]
     shared.fill(0.0)
     _add_poles(table, radius_m, territory, length, potentials.reference, shared)
     for channel in range(len(potentials.poles)):
@@ -116,22 +122,22 @@ def _work_out(potentials: UnitPotentials, unit: int, length: float) -> int:
             field[cell] = shared[cell]
         _add_poles(table, radius_m, territory, length, potentials.poles[channel], field)
         fibre_potential(field, proximal_m, distal_m, territory.taper_m, territory.area_m2 / length, potential)
+        column = values[channel // LANES, :, channel % LANES]
         for cell in range(len(potential)):
-            rows[cell, channel] = potential[cell]
+            column[cell] = potential[cell]
     if len(potentials.maps):
         muscle = unit * len(potentials.maps) // len(potentials.territories)  # all have as many units
-        _apply_map(potentials.maps[muscle], rows, len(potentials.poles) + muscle)
-    potentials.n_used[0] += len(potential)
-    return start
+        _apply_map(potentials.maps[muscle], values, len(potentials.poles) + muscle)
 
 
 @kernel
-def _apply_map(weights: FloatArray, rows: FloatArray, column: int) -> None:
-    for row in range(len(rows)):
-        total = 0.0
-        for channel in range(len(weights)):
-            total += weights[channel] * rows[row, channel]
-        rows[row, column] = total
+def _apply_map(weights: FloatArray, values: FloatArray, target: int) -> None:
+    """Fill column `target` with the weighted sum of the channels."""
+    total = values[target // LANES, :, target % LANES]
+    for channel in range(len(weights)):
+        column = values[channel // LANES, :, channel % LANES]
+        for cell in range(len(total)):
+            total[cell] += weights[channel] * column[cell]
 
 
 @kernel

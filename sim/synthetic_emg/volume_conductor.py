@@ -68,10 +68,11 @@ def field_table(tissue: Tissue, *, electrode_radius_m: float = 0.0) -> FloatArra
 
     levels = np.linspace(0, 1, _LEVELS) ** 2
     to_across = np.cos(np.outer(_WIDEST_M * levels, across))
-    places = CELL_M * np.arange(-_CELLS_EACH_WAY, _CELLS_EACH_WAY + 1)
+    places = CELL_M * np.arange(_CELLS_EACH_WAY + 1)
     to_along = -along[:, np.newaxis] * np.sin(np.outer(along, places))
     spectra = np.array([to_across @ (gain * np.exp(-decay * depth)) for depth in _DEEPEST_M * levels])
-    return (spectra @ to_along).astype(np.float32)
+    ahead = (spectra.reshape(-1, len(along)) @ to_along).astype(np.float32).reshape(_LEVELS, _LEVELS, -1)
+    return np.concatenate([-ahead[..., :0:-1], ahead], axis=-1)  # the slope is odd
 
 
 @kernel
@@ -92,10 +93,11 @@ def add_field(
     of_a, of_b = np.float32((1 - deeper) * (1 - wider)), np.float32((1 - deeper) * wider)
     of_c, of_d = np.float32(deeper * (1 - wider)), np.float32(deeper * wider)
     further, nearer = np.float32(weight * (position - cell)), np.float32(weight * (1 + cell - position))
+    here = of_a * a[0] + of_b * b[0] + of_c * c[0] + of_d * d[0]
     for i in range(len(target)):
-        here = of_a * a[i] + of_b * b[i] + of_c * c[i] + of_d * d[i]
         ahead = of_a * a[i + 1] + of_b * b[i + 1] + of_c * c[i + 1] + of_d * d[i + 1]
         target[i] += nearer * here + further * ahead
+        here = ahead
 
 
 @kernel

@@ -151,3 +151,20 @@ def test_angles_out_of_range_are_reported_or_refused():
         simulate("follow", follow=angles_deg(np.linspace(-8, 40, 50)), **BICEPS)
     with pytest.raises(InputError, match="zero and its unit"):
         simulate("follow", follow=angles_deg(np.linspace(0, 2000, 50)))
+
+
+def test_flexors_with_more_leverage_hold_a_load_with_less_force():
+    def force_n(leverage):
+        trial = simulate("hold", load_kg=4, duration_s=4, cocontraction=0, flexor_leverage=leverage, **BICEPS)
+        return sum(trial.truth["force"][name][200:].mean() for name in ("biceps_long", "brachialis"))
+
+    assert force_n(0.8) / force_n(1.2) == pytest.approx(1.2 / 0.8, rel=0.15)
+
+
+def test_soft_tissue_resists_only_past_its_slack():
+    def torque_nm(slack_deg):
+        trial = simulate("hold", duration_s=4, elbow_stiffness_nm_rad=10, elbow_slack_deg=slack_deg, **BICEPS)
+        return trial.truth["torque"]["elbow_flexion"][200:].mean()
+
+    assert torque_nm(110) == pytest.approx(torque_nm(130), abs=0.05)
+    assert torque_nm(60) - torque_nm(130) == pytest.approx(10 * np.radians(90 - 60), rel=0.15)
