@@ -28,6 +28,8 @@ FORMAT_NAME = "myotwin"
 FORMAT_VERSION = 1
 CHUNK_ROWS = 1024
 CHUNK_VALUES = 32_768
+#: A first block of this length sets the chunks' length, so that each later block fills whole chunks.
+LONG_BLOCK_S = 2.0
 
 
 class NativeWriter:
@@ -67,20 +69,30 @@ class NativeWriter:
         file = self._staged.file
         file.attrs.update(format=FORMAT_NAME, format_version=FORMAT_VERSION, written_by=__version__)
         file.attrs.update(rate_hz=float(first.rate_hz), start_s=float(first.start_s), kind=first.kind)
-        self._emg = _signals(file, "emg", first.channels, first.unit)
-        self._angles = _signals(file, "angles", first.joints, "rad")
+
+        def rows(values: np.ndarray) -> int:
+            return len(values) if first.duration_s >= LONG_BLOCK_S and len(values) > 100 else CHUNK_ROWS
+
+        self._emg = _signals(file, "emg", first.channels, first.unit, rows(first.emg))
+        self._angles = _signals(file, "angles", first.joints, "rad", rows(first.angles))
         truth, events = (file.create_group(name, track_order=True) for name in ("truth", "events"))
         self._truth: dict[str, h5py.Dataset] = {}
         for name, series in first.truth.items():
-            self._truth[name] = _signals(truth, _key(name), series.names, series.unit, series.values.dtype)
+            self._truth[name] = _signals(
+                truth, _key(name), series.names, series.unit, rows(series.values), series.values.dtype
+            )
             self._truth[name].parent.attrs.update(
                 rate_hz=float(series.rate_hz), start_s=float(series.start_s)
             )
         self._events: dict[str, list[h5py.Dataset]] = {}
         for name, some in first.events.items():
             group = events.create_group(_key(name))
-            kinds = {"names": h5py.string_dtype(), "times_s": np.float64, "codes": some.codes.dtype}
-            self._events[name] = [_growing(group, part, dtype) for part, dtype in kinds.items()]
+            length = max(len(some), CHUNK_ROWS)
+            self._events[name] = [
+                _growing(group, "names", h5py.string_dtype(), CHUNK_ROWS),
+                _growing(group, "times_s", np.float64, length),
+                _growing(group, "codes", some.codes.dtype, length),
+            ]
         self._describe(first.provenance)
 
     def _describe(self, provenance: Mapping[str, Any]) -> None:
@@ -156,18 +168,18 @@ def _names(group: h5py.Group) -> tuple[str, ...]:
 
 
 def _signals(
-    parent: h5py.Group, key: str, names: Sequence[str], unit: str | None, dtype: Any = np.float64
+    parent: h5py.Group, key: str, names: Sequence[str], unit: str | None, rows: int, dtype: Any = np.float64
 ) -> h5py.Dataset:
     group = parent.create_group(key)
     group.create_dataset("names", data=list(names), shape=(len(names),), dtype=h5py.string_dtype())
     if unit is not None:
         group.attrs["unit"] = unit
-    return _growing(group, "values", dtype, len(names))
+    return _growing(group, "values", dtype, rows, len(names))
 
 
-def _growing(group: h5py.Group, name: str, dtype: Any, *width: int) -> h5py.Dataset:
+def _growing(group: h5py.Group, name: str, dtype: Any, rows: int, *width: int) -> h5py.Dataset:
     across = tuple(max(1, size) for size in width)
-    rows = max(1, min(CHUNK_ROWS, CHUNK_VALUES // max(across, default=1)))
+    rows = max(1, min(rows, CHUNK_VALUES // max(across, default=1)))
     fill = np.nan if np.dtype(dtype).kind == "f" else None
     return group.create_dataset(
         name, (0, *width), dtype, maxshape=(None, *across), chunks=(rows, *across), fillvalue=fill
@@ -178,7 +190,7 @@ def _extend(dataset: h5py.Dataset, values: Any) -> None:
     if len(values):
         length = len(dataset)
         dataset.resize(length + len(values), axis=0)
-        if dataset.size:
+        if np.size(values):
             dataset[length:] = values
 
 

@@ -1,5 +1,7 @@
 """The `myotwin` command. Each command imports what it needs when it runs, so `--help` stays quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -23,6 +25,8 @@ from myotwin.cli import (
     stress,
 )
 from myotwin.cli.console import say
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -60,6 +64,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 for bad input, 130 after Ctrl-C and 1 for any other failure."""
+    if arguments is None:
+        _collect_seldom()
     with warnings.catch_warnings():
         warnings.simplefilter("default", MyotwinWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
@@ -70,6 +76,12 @@ def main(arguments: list[str] | None = None) -> None:
                 raise
             say(f"Error: {_describe(error)}")
             sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _collect_seldom() -> None:
+    """Searching the libraries for garbage, over and over and at exit, costs a short command a quarter."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _describe(error: Exception) -> str:
