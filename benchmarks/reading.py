@@ -1,17 +1,13 @@
 """Reading speed beside other libraries, and the memory that `myotwin convert` takes as files grow.
 
-    python benchmarks/reading.py [--minutes 60] [--folder DIR]
+    python -m benchmarks.reading [--minutes 60] [--folder DIR]
 
 Files have 96 channels at 2048 Hz. Times are CPU times, the best of three. An hour needs 18 GB of disk for a
 while; `--minutes 0` leaves the conversions out. Runs on Linux and macOS, with the test dependencies.
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import edfio
@@ -19,18 +15,11 @@ import h5py
 import mne
 import numpy as np
 
+from benchmarks.measuring import best_cpu_s, command_cost
 from hardware.formats import read, write
 
 N_CHANNELS, RATE_HZ = 96, 2048
 SPEED_S = 30
-#: A process inherits its parent's peak memory, so a small one stands between this script and the command.
-MEASURED = """
-import resource, subprocess, sys
-subprocess.run([sys.executable, "-c", "from myotwin.cli import main; main()", *sys.argv[1:]],
-               check=True, capture_output=True)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(used.ru_utime + used.ru_stime, used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
-"""
 
 
 def make_csv(path: Path, seconds: int) -> None:
@@ -40,15 +29,6 @@ def make_csv(path: Path, seconds: int) -> None:
         file.write(",".join(["time [s]", *(f"emg{n} [uV]" for n in range(N_CHANNELS))]) + "\n")
         for start in range(seconds):
             file.writelines(f"{start + n / RATE_HZ:.6f},{row}\n" for n, row in enumerate(rows))
-
-
-def best_cpu_s(job: Callable[[], object]) -> float:
-    times_s = []
-    for _ in range(3):
-        began_s = time.process_time()
-        job()
-        times_s.append(time.process_time() - began_s)
-    return min(times_s)
 
 
 def compare_speeds(folder: Path) -> None:
@@ -81,7 +61,7 @@ def compare_speeds(folder: Path) -> None:
         ("HDF5", h5, "h5py", with_h5py),
     ):
         np.testing.assert_allclose(read(path).emg, peer(), atol=1e-6)
-        ours_s, peer_s = best_cpu_s(lambda path=path: read(path)), best_cpu_s(peer)
+        ours_s, peer_s = best_cpu_s(lambda path=path: read(path), peer)
         print(f"{name:22}{peer_name:28}{ours_s:9.3f}{peer_s:9.3f}{ours_s / peer_s:7.2f}", flush=True)
 
 
@@ -90,8 +70,7 @@ def measure_conversions(folder: Path, minutes: int) -> None:
     make_csv(source, 60 * minutes)
     for name in ("first.h5", "second.bdf", "third.h5"):
         target = folder / name
-        command = [sys.executable, "-c", MEASURED, "convert", str(source), "-o", str(target)]
-        cpu_s, peak_mb = map(float, subprocess.check_output(command).split())
+        cpu_s, _, peak_mb = command_cost("convert", source, "-o", target)
         route, size_gb = f"{source.suffix} to {target.suffix}", source.stat().st_size / 1e9
         print(f"{minutes:7}  {route:14}{size_gb:10.2f}{cpu_s:9.1f}{peak_mb:11.0f}", flush=True)
         source.unlink()
