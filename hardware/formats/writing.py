@@ -41,7 +41,7 @@ WRITERS: dict[str, Callable[[Iterator[Recording], Path], None]] = {
     ".mat": write_mat,
     ".mot": write_mot,
 }
-BLOCK_S = 4.0
+BLOCK_S = 8.0
 
 
 def write(

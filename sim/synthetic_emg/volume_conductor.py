@@ -24,6 +24,8 @@ _CELLS_EACH_WAY = 300
 
 # Wavenumbers in rad/m, at midpoints, because the transfer function is infinite at zero.
 _ACROSS_STEP, _ALONG_STEP, _HIGHEST = 8.0, 5.0, 1400.0
+#: Waves that decay by e to this power on their way up are lost in the table's rounding, and are left out.
+_FADED = 22.0
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,13 @@ def field_table(tissue: Tissue, *, electrode_radius_m: float = 0.0) -> FloatArra
     to_across = np.cos(np.outer(_WIDEST_M * levels, across))
     places = CELL_M * np.arange(_CELLS_EACH_WAY + 1)
     to_along = -along[:, np.newaxis] * np.sin(np.outer(along, places))
-    spectra = np.array([to_across @ (gain * np.exp(-decay * depth)) for depth in _DEEPEST_M * levels])
-    ahead = (spectra.reshape(-1, len(along)) @ to_along).astype(np.float32).reshape(_LEVELS, _LEVELS, -1)
+
+    def at_depth(depth_m: float) -> FloatArray:
+        rows, columns = (slice(np.count_nonzero(one * depth_m < _FADED)) for one in (decay[:, 0], decay[0]))
+        spectrum = gain[rows, columns] * np.exp(-depth_m * decay[rows, columns])
+        return to_across[:, rows] @ spectrum @ to_along[columns]
+
+    ahead = np.array([at_depth(depth_m) for depth_m in _DEEPEST_M * levels], np.float32)
     return np.concatenate([-ahead[..., :0:-1], ahead], axis=-1)  # the slope is odd
 
 
