@@ -2,7 +2,7 @@
 
 It runs in a Python of its own, 3.12 or later, and imports nothing of ours. The whole would take over an hour,
 so each stage is extrapolated, and where in doubt to MyoGen's advantage. Settings are MyoGen's defaults, but
-for its faster route to the potentials, `use_unified`.
+for its optimised route to the potentials, an `ExecutionPolicy`, which is many times as fast as the default.
 """
 
 import json
@@ -17,6 +17,7 @@ from myogen import set_random_seed, simulator
 from myogen.simulator.neuron.populations import AlphaMN__Pool
 from myogen.utils.currents import create_step_current
 from myogen.utils.neuron.inject_currents_into_populations import inject_currents_and_simulate_spike_trains
+from neuron import h
 
 N_UNITS, DURATION_S = 100, 10
 FEW_UNITS, BRIEF_S, STEP_MS = 5, 1, 0.1
@@ -39,8 +40,9 @@ def thin_muscle() -> Any:
 
 def potentials_s(muscle: Any, unit: int) -> float:
     grid = simulator.SurfaceElectrodeArray(5, 5, 5 * pq.mm, 2 * pq.mm, bending_radius__mm=8.5 * pq.mm)
-    emg = simulator.SurfaceEMG(muscle, [grid], MUs_to_simulate=[unit], use_unified=True)
-    block, taken_s = timed(lambda: emg.simulate_muaps(n_jobs=1, verbose=False))
+    emg = simulator.SurfaceEMG(muscle, [grid], MUs_to_simulate=[unit])
+    policy = simulator.ExecutionPolicy(max_workers=1)
+    block, taken_s = timed(lambda: emg.simulate_muaps(n_jobs=1, verbose=False, execution=policy))
     if not abs(block.groups[0].segments[unit].analogsignals[0].magnitude).max() > 0:
         raise RuntimeError("MyoGen gave no potential, so its time means nothing.")
     return taken_s
@@ -70,6 +72,7 @@ def main() -> None:
     n_fibres = round(float(usual.fiber_density__fibers_per_mm2 * math.pi * usual.radius__mm**2))
     more_s = large_s - small_s
 
+    h.load_file("stdrun.hoc")  # which MyoGen needs here, and does not load
     pool = AlphaMN__Pool(recruitment_thresholds__array=thresholds(N_UNITS))
     _, spikes_s = timed(lambda: spike_trains(pool))
     stages = [
