@@ -160,6 +160,8 @@ def test_a_choice_can_be_overruled_by_the_numbers_of_an_earlier_fit():
     assert on_mixture("linear-channels", extensors="index_flexion:A1").choices()["index_flexion"][1] == "A1"
 
 
+# Turned round, the index finger's muscles are rejected, and rounding decides whether noise stands in.
+@pytest.mark.filterwarnings("ignore:No source follows index_flexion")
 def test_a_layout_file_says_which_side_is_which(tmp_path):
     rows = zip(LAYOUT.names, LAYOUT.along_mm, (LAYOUT.around_deg + 180) % 360, strict=True)
     (tmp_path / "turned.csv").write_text(
