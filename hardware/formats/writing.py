@@ -83,7 +83,8 @@ def warn_of_lost_cue(block: Recording, path: Path) -> None:
 
 def _blocks(source: Source, task: str, progress: Progress) -> Iterator[Recording]:
     done_s, whole_s = 0.0, source.duration_s
+    progress(task, 0.0 if whole_s else None)
     for block in source.blocks(BLOCK_S):
-        progress(task, done_s / whole_s if whole_s else None)
         yield block
         done_s += block.duration_s
+        progress(task, min(done_s / whole_s, 1.0) if whole_s else None)
