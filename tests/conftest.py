@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,9 +7,13 @@ import pytest
 from hypothesis import settings
 
 from myotwin.cli import main
+from tests.scheduling import *  # noqa: F403 (its hooks)
 
 # Tests run side by side, and so do the programs that they start.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# The libraries keep millions of objects, which Python would otherwise keep searching for garbage.
+gc.set_threshold(20_000)
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

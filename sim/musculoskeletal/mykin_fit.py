@@ -1,5 +1,7 @@
 """Mykin's parameters, for which no values are published, from the Hill muscle that it stands in for."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -18,6 +20,7 @@ _SOFTEST, _LONGEST = 1e-4, 10.0
 _MOST_TIGHTENING = 1.0  # with more, a shortening muscle would go slack while it is still active
 
 
+@lru_cache(maxsize=64)  # a person's trials all have the same muscles
 def fit_mykin(hill: HillParameters, path_m: float, span_m: tuple[float, float]) -> MykinParameters:
     """Match the still tension over the path lengths `span_m`. `path_m` is the length with all angles zero.
 

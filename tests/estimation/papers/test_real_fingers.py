@@ -27,4 +27,5 @@ def test_ica_finds_a_real_grids_loose_electrodes_and_follows_its_gestures(benchm
 
 @pytest.mark.filterwarnings("ignore:.*is flat for 10 s")
 def test_trees_follow_real_fingers_on_held_out_repetitions(benchmark, shared):
-    assert benchmark["ninapro_r"](shared / "recordings/fingers/S2_A1_E1.mat", "trees").mean() >= 0.8
+    few_trees = make_estimator("trees", n_trees=20)  # a fifth of the usual, which only makes it harder
+    assert benchmark["ninapro_r"](shared / "recordings/fingers/S2_A1_E1.mat", few_trees).mean() >= 0.8

@@ -19,6 +19,7 @@ from experiments.stress import jobs
 from experiments.stress.outputs import write_table
 from experiments.stress.run import Stress
 from myocore.progress import no_progress
+from tests.experiments.mirror.rigs import Clock
 from tests.experiments.stress.tools import ROOT, VERSION_1, copy_of_study, logged, table, wait_for
 from tests.tools import require_package, run_in_loopback_namespace
 
@@ -115,7 +116,8 @@ def test_the_manifest_holds_versions_and_seeds(home):
         assert ET.parse(home / "out" / name).findall(".//{*}text")
 
 
-def test_the_reports_command_replays_the_worst_trial(home, run):
+def test_the_reports_command_replays_the_worst_trial(home, run, monkeypatch):
+    monkeypatch.setattr("experiments.mirror.feed.time", Clock())
     lines = (home / "out/report.html").read_text(encoding="utf-8").splitlines()
     (command,) = [unescape(line[5:-6]) for line in lines if line.startswith("<pre>") and "own.model" in line]
     replay = run(*shlex.split(command, posix=os.name == "posix")[1:], "--view", "none")
