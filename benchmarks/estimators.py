@@ -1,7 +1,7 @@
 """The time of one update of every causal estimator, and with --scores the table of docs/estimators.md.
 
     python benchmarks/estimators.py
-    python benchmarks/estimators.py --scores [--real FOLDER] [--subjects 20]
+    python benchmarks/estimators.py --scores [--real FOLDER] [--subjects 20] [--only NAME,...]
 
 An update takes 50 ms of EMG from six channels at 2,048 Hz. It is timed in CPU time, beside a peer: one call
 of scikit-learn's own `predict` on a forest of 100 trees. It fails if a 99th percentile passes 2 ms.
@@ -79,8 +79,7 @@ def time_updates() -> bool:
     return slowest < LIMIT_MS
 
 
-def print_scores(real_folder: Path | None, n_subjects: int) -> None:
-    names = list(estimator_descriptions())
+def print_scores(real_folder: Path | None, n_subjects: int, names: list[str]) -> None:
     columns: dict[str, list[list[Summary]]] = {"real": [], "biceps": [], "three channels": []}
     if real_folder:
         options: dict[str, Any] = {"rate_hz": 1000, "emg": "1", "angles": {"elbow_flexion": "2*0.045"}}
@@ -115,8 +114,9 @@ if __name__ == "__main__":
     parser.add_argument("--scores", action="store_true")
     parser.add_argument("--real", type=Path, metavar="FOLDER")
     parser.add_argument("--subjects", type=int, default=20)
+    parser.add_argument("--only", default=",".join(estimator_descriptions()), metavar="NAME,...")
     asked = parser.parse_args()
     if asked.scores:
-        print_scores(asked.real, asked.subjects)
+        print_scores(asked.real, asked.subjects, asked.only.split(","))
     elif not time_updates():
         sys.exit(f"An update took over {LIMIT_MS:g} ms.")

@@ -34,7 +34,7 @@ class Cost(NamedTuple):
 def run(folder: Path, n_subjects: int, n_jobs: int) -> Cost:
     """The memory is the peak of the command and its workers together."""
     command = [sys.executable, "-m", "myotwin", "stress", "quick", "-o", str(folder), "--jobs", str(n_jobs)]
-    command += ["--set", f"subjects=101-{100 + n_subjects}"]
+    command += ["--set", f"subjects=101-{100 + n_subjects}", "--estimator", "ridge,trees,hill"]
     started, used, peak = time.perf_counter(), children_cpu_s(), 0
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as study:
         while study.poll() is None:
