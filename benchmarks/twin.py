@@ -1,6 +1,6 @@
 """The tables of docs/twin.md: `twin` beside the other estimators, and beside itself with parts taken out.
 
-    python benchmarks/twin.py --real DIR [--subjects 1-20] [--prior FILE]
+    python benchmarks/twin.py --real DIR [--subjects 1-20] [--prior FILE] [--figure PNG]
 
 DIR holds curls-one-channel/ and curls-three-channels/. --prior scores another prior alone, as written by
 `python -m experiments.prior`. Scores are the elbow's RMSE in degrees, as a mean over the test trials.
@@ -24,6 +24,8 @@ from experiments.simulation import simulate
 from hardware.formats import read
 from myocore.errors import MyotwinWarning
 from myocore.recording import Recording
+from myocore.style import INK, colour, styled_figure
+from myocore.traces import draw_angle, draw_band
 
 JOINT = "elbow_flexion"
 LIGHT = ("bb_0g", "bb_0g_7", "bb_0g_faster", "bb_900g_2_with_stops", "bb_900g_5")
@@ -126,6 +128,25 @@ def real_splits(folder: Path) -> list[Split]:
     ]
 
 
+def draw_real(splits: list[Split], path: Path) -> None:
+    """The last light trial, held out, and then the two harder tests."""
+    with styled_figure(6.0) as figure:
+        rows = iter(figure.subplots(3, sharey=True))
+        for training, tests in splits[-2:]:
+            twin, trees = (make_estimator(name).fit(training) for name in ("twin", "trees"))
+            for (name, (trial,)), axes in zip(tests.items(), rows, strict=False):
+                angles, *bounds = (part[:, 0] for part in twin.predict_interval(trial))
+                others = trees.predict(_as_trained(trees, trial))[:, 0]
+                draw_angle(axes, trial, trial.angle(JOINT), label="measured", color=INK, linewidth=2)
+                draw_angle(axes, trial, others, label="trees", color=colour(1), linewidth=0.8)
+                draw_angle(axes, trial, angles, label="twin", color=colour(0), linewidth=1.4)
+                draw_band(axes, trial, np.array(bounds), colour(0))
+                axes.set(ylabel=f"{name}\nelbow [°]", ylim=(-20, 170))
+        axes.set_xlabel("time [s]")
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=4)
+        figure.savefig(path, dpi=110)
+
+
 def virtual_splits(subjects: range) -> list[Split]:
     """Each subject's new person is the next one."""
     splits = []
@@ -177,10 +198,13 @@ if __name__ == "__main__":
     parser.add_argument("--real", type=Path, metavar="DIR")
     parser.add_argument("--subjects", default="1-20", help="FIRST-LAST, or none")
     parser.add_argument("--prior", type=Path, metavar="FILE")
+    parser.add_argument("--figure", type=Path, metavar="PNG", help="of the real trials")
     parser.add_argument("--rivals", default=",".join(RIVALS), help="by default, every other causal estimator")
     asked = parser.parse_args()
     warnings.simplefilter("ignore", MyotwinWarning)
     tables = {"real": real_splits(asked.real)} if asked.real else {}
+    if asked.real and asked.figure:
+        draw_real(tables["real"], asked.figure)
     if asked.subjects != "none":
         first, last = map(int, asked.subjects.split("-"))
         tables["three channels"] = virtual_splits(range(first, last + 1))

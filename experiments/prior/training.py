@@ -26,9 +26,9 @@ REFEREE_UNITS, REFEREE_RATE = 32, 0.01
 class Recipe:
     """The defaults made the shipped networks. `cases` are the referee's; with none, it is left out."""
 
-    people: int = 2000
-    updates: int = 20_000
-    cases: int = 2000
+    people: int = 1000
+    updates: int = 14_000
+    cases: int = 1200
     usual_people: bool = False
     undistorted: bool = False
 

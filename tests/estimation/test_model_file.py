@@ -45,7 +45,7 @@ def rewritten(path, folder, *, header=None, members=None):
     return folder / "changed.model"
 
 
-@pytest.mark.parametrize("name", ["mean", "ridge", "trees", "hill"])
+@pytest.mark.parametrize("name", ["mean", "ridge", "trees", "hill", "twin"])
 def test_a_version_1_model_still_predicts_what_it_did(name):
     expected = json.loads((VERSION_1 / "degrees_each_half_second.json").read_text())[name]
     angles = load_model(VERSION_1 / f"{name}.model").predict(swelling_tones())
