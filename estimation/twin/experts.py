@@ -112,7 +112,8 @@ def _features(groups: dict[str, FloatArray], names: Iterable[str]) -> FloatArray
 
 
 def _distances(points: FloatArray, landmarks: FloatArray) -> FloatArray:
-    squares = (points**2).sum(axis=1)[:, np.newaxis] + (landmarks**2).sum(axis=1) - 2 * points @ landmarks.T
+    lengths = np.vecdot(points, points)[:, np.newaxis] + np.vecdot(landmarks, landmarks)
+    squares = lengths - 2 * points @ landmarks.T
     return np.sqrt(np.maximum(squares, 0) + 1e-4)  # the root is too steep at 0 to be trusted there
 
 

@@ -70,9 +70,11 @@ def referee_inputs(record: Record, evidence: Evidence, opinions: Opinions) -> Fl
         np.log(np.clip([shifts.shape[1]], 1, 7) / 2),
         [float(record["is_raw"])],
     ]
-    return np.concatenate(
-        [np.broadcast_to(part, (*has_prior.shape, np.shape(part)[-1])) for part in parts], 2
-    )
+    inputs, first = np.empty((*has_prior.shape, N_INPUTS)), 0
+    for part in map(np.asarray, parts):
+        inputs[:, :, first : first + part.shape[-1]] = part
+        first += part.shape[-1]
+    return inputs
 
 
 def shares(outputs: FloatArray) -> FloatArray:

@@ -1,14 +1,19 @@
 """Bands, cues and the names of sites."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 from estimation.check import made_up_trial
-from estimation.twin.bands import STEP_S, Bands
+from estimation.features import emg_filter
+from estimation.twin.bands import BAND_EDGES_HZ, STEP_S, Bands
 from estimation.twin.cues import QUICK, SMOOTHNESS, SPECTRUM_CHANGE, USUAL_LEVEL, Cues
 from estimation.twin.sites import SITES, site_of, stand_ins
+from myocore.filters import butterworth
 
 
 def cues_of(emg, kind="raw"):
@@ -84,3 +89,13 @@ def test_only_a_channel_at_the_same_site_stands_in():
     assert stand_ins(["biceps"], {"biceps": 0}, ["A0"]) == {"biceps": "A0"}
     assert stand_ins(["biceps"], {"biceps": 0}, ["triceps"]) == {}
     assert stand_ins(["biceps"], {"biceps": 0}, ["A0", "A1"]) == {}
+
+
+@pytest.mark.parametrize("rate_hz", [200, 700, 2000])
+def test_the_band_powers_are_those_of_scipys_filters(rate_hz):
+    emg = np.random.default_rng(0).standard_normal((rate_hz, 3))
+    bands, clean = Bands(rate_hz, "raw")(emg)[0], emg_filter(rate_hz)(emg)
+    for band, (low_hz, high_hz) in enumerate(pairwise(BAND_EDGES_HZ), start=1):
+        if low_hz < 0.4 * rate_hz:
+            passed = signal.sosfilt(butterworth(2, rate_hz, low_hz=low_hz, high_hz=high_hz), clean, axis=0)
+            np.testing.assert_allclose(bands[:, :, band], (passed**2).reshape(20, -1, 3).mean(axis=1))
