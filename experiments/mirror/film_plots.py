@@ -71,8 +71,10 @@ class FilmPlots:
             for true, angles in zip(self._truth.T, self._estimates.T, strict=True)
         ]
         self._limits = [_limits(recording.channel(name), 1e-9) for name in self._channels]
-        drawn = [self._truth, *([self._estimates] if self._bounds is None else self._bounds)]
-        self._limits += [_limits(np.degrees([one[:, n] for one in drawn]), 20.0) for n in range(len(joints))]
+        # A band begins wider than the whole movement, which would squash the rest.
+        settled = [] if self._bounds is None else self._bounds[:, round(recording.rate_hz) :]
+        drawn = np.degrees(np.concatenate([self._truth, self._estimates, *settled]))
+        self._limits += [_limits(column, 20.0) for column in drawn.T]
         self._turn_to(0)
 
     def picture(self, sample: int) -> Image.Image:
@@ -126,10 +128,8 @@ class FilmPlots:
 
     def _add_heading(self, figure: Figure) -> None:
         figure.text(LEFT, 0.935, _shortened(self._title), size=15, weight="bold")
-        band = "" if self._bounds is None else ", with its 90 % band"
-        figure.text(
-            LEFT, 0.89, f"● solid arm: estimated from EMG{band}", color=COLOURS["estimate"], size=10.5
-        )
+        key = "estimated from EMG" if self._bounds is None else "estimate and 90 % band"
+        figure.text(LEFT, 0.89, f"● solid arm: {key}", color=COLOURS["estimate"], size=10.5)
         if np.isfinite(self._truth).any():
             figure.text(RIGHT, 0.89, "● ghost arm: true", color=COLOURS["truth"], size=10.5, ha="right")
 
