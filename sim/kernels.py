@@ -45,7 +45,7 @@ def _compile(function: _Function, *, references: bool) -> _Function:
     usual, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE_FOLDER)
     options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": references}
     try:
-        return numba.njit(cache=True, nogil=True, **options)(function)  # type: ignore[return-value]
+        return numba.njit(cache=True, nogil=True, **options)(function)
     finally:
         config.CACHE_DIR = usual
 

@@ -72,7 +72,7 @@ class FilmPlots:
         ]
         self._limits = [_limits(recording.channel(name), 1e-9) for name in self._channels]
         # A band begins wider than the whole movement, which would squash the rest.
-        settled = [] if self._bounds is None else self._bounds[:, round(recording.rate_hz) :]
+        settled = [] if self._bounds is None else list(self._bounds[:, round(recording.rate_hz) :])
         drawn = np.degrees(np.concatenate([self._truth, self._estimates, *settled]))
         self._limits += [_limits(column, 20.0) for column in drawn.T]
         self._turn_to(0)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,8 @@ def _train_referee(
 def _kept(path: Path, make: Callable[[], Weights]) -> Weights:
     """In half precision, which halves the file."""
     if not path.exists():
+        halved: dict[str, Any] = {name: one.astype(np.float16) for name, one in make().items()}
         with atomic_output(path) as scratch:
-            np.savez(scratch, **{name: one.astype(np.float16) for name, one in make().items()})
+            np.savez(scratch, **halved)
     with np.load(path) as arrays:
         return dict(arrays)
