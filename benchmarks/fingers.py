@@ -1,4 +1,4 @@
-"""The figures of docs/papers.md.
+"""The figures of docs/papers.md and docs/performance.md.
 
     python benchmarks/fingers.py                   fails if a default fit takes a minute, or an update 2 ms
     python benchmarks/fingers.py --scores          fails if mykin-ica's r on virtual subjects is under 0.8
