@@ -5,8 +5,9 @@ import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
+from queue import Empty, SimpleQueue
 
 import numpy as np
 
@@ -47,7 +48,9 @@ class LiveSource(Source):
     def __init__(self) -> None:
         """Start the thread. Subclasses call this last."""
         self._closing = threading.Event()
-        self._changed = threading.Condition()
+        # Not a Condition, which is written in Python: Ctrl-C inside one can leave it locked for good.
+        self._lock = threading.RLock()
+        self._news: SimpleQueue[None] = SimpleQueue()
         self._backlog: deque[Recording] = deque()
         self._n_acquired = self._n_dropped = self._n_read = 0
         self._ended = False
@@ -80,7 +83,7 @@ class LiveSource(Source):
         size = samples_per_block(block_s, self.latest.rate_hz)
         while True:
             self._wait_for(min(size, self._capacity(self.latest) // 2))
-            with self._changed:
+            with self._lock:
                 pieces = self._take(size)
             self._give_remarks()
             if not pieces:
@@ -96,12 +99,12 @@ class LiveSource(Source):
         self._give_remarks()
 
     def _note(self, message: str) -> None:
-        with self._changed:
+        with self._lock:
             if message not in self._remarks and len(self._remarks) < MAX_REMARKS:
                 self._remarks += (message,)
 
     def _give_remarks(self) -> None:
-        with self._changed:
+        with self._lock:
             new, self._n_remarked = self._remarks[self._n_remarked :], len(self._remarks)
         for message in new:
             remark(message)
@@ -118,23 +121,23 @@ class LiveSource(Source):
         except BaseException as failure:
             self._failure = failure
         finally:
-            with self._changed:
-                self._ended = True
-                self._changed.notify_all()
+            self._ended = True
+            self._news.put(None)
 
     @staticmethod
     def _capacity(block: Recording) -> int:
         return int(max(2, min(MAX_BACKLOG_S * block.rate_hz, MAX_BACKLOG_VALUES / (len(block.channels) + 1))))
 
     def _keep(self, block: Recording) -> None:
-        with self._changed:
+        with self._lock:
             # Dropped samples always lie just before the backlog, so one count describes them.
             while self._backlog and self._n_waiting - self._n_dropped > self._capacity(block):
                 self._n_dropped += self._backlog.popleft().n_samples
             self._backlog.append(block)
             self._latest = block
             self._n_acquired += block.n_samples
-            self._changed.notify_all()
+        if self._news.empty():
+            self._news.put(None)
 
     def _hold_back_replay(self, block: Recording, began_s: float) -> None:
         resume_s = began_s + self._n_acquired / block.rate_hz / REPLAY_SPEED
@@ -147,9 +150,9 @@ class LiveSource(Source):
         return self._n_acquired - self._n_read
 
     def _wait_for(self, n_samples: int) -> None:
-        with self._changed:
-            while self._n_waiting < n_samples and not self._ended:
-                self._changed.wait(POLL_S)
+        while self._n_waiting < n_samples and not self._ended:
+            with suppress(Empty):
+                self._news.get(timeout=POLL_S)
 
     def _take(self, size: int) -> list[Recording]:
         pieces = []

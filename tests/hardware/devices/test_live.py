@@ -1,6 +1,9 @@
+import itertools
 import sys
+import threading
 import time
 import warnings
+from collections import deque
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ from hardware import live
 from hardware.live import DeviceError, LiveSource, remark
 from hardware.packages import optional_package
 from myocore.errors import MyotwinWarning
+from myocore.recording import Recording
 from myocore.source import RecordingSource
 from tests.hardware.devices.rigs import known_recording
 
@@ -66,3 +70,29 @@ def test_a_missing_package_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)
     with pytest.raises(DeviceError, match=r"needs the package pylsl.*\[lsl\]"):
         optional_package("pylsl", "lsl")
+
+
+def test_ctrl_c_at_any_call_leaves_the_source_able_to_close():
+    block = Recording(emg=np.zeros((1, 1)), rate_hz=1000, channels=("biceps",))
+
+    class Ticking(LiveSource):
+        def _acquire(self):
+            while not self._closing.wait(0.001):
+                yield block
+
+    def interrupt(_frame, event, _argument):
+        if event in ("call", "return") and next(events) == moment:
+            raise KeyboardInterrupt
+
+    def read_on(source):
+        sys.setprofile(interrupt)  # which an exception takes off again
+        deque(source.blocks(0.001), maxlen=0)
+
+    for moment in range(60):
+        source, events = Ticking(), itertools.count()
+        with pytest.raises(KeyboardInterrupt):
+            read_on(source)
+        closer = threading.Thread(target=source.close, daemon=True)
+        closer.start()
+        closer.join(10)
+        assert not closer.is_alive(), moment
