@@ -1,12 +1,15 @@
 """How the simulator's inner loops are compiled, and the records that they work on."""
 
 import hashlib
+import threading
 from collections.abc import Callable
+from functools import cache, wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import overload
 
 #: One row of a structured array. Inside a kernel its fields are attributes, and it is passed by reference.
 Record = Any
@@ -25,6 +28,8 @@ def _cache_folder() -> Path:
 
 
 _CACHE_FOLDER = _cache_folder()
+_CHOOSING_FOLDER = threading.Lock()
+_ENTRIES: dict[Any, Callable[[], Any]] = {}
 
 
 def kernel(function: _Function) -> _Function:
@@ -41,18 +46,32 @@ def kernel_with_references(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, *, references: bool) -> _Function:
-    config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE_FOLDER)
+    """An entry from Python is slow to build, so a kernel gets none while only other kernels call it."""
     options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": references}
-    try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
-    finally:
-        config.CACHE_DIR = usual
+
+    @cache
+    def entry() -> Any:
+        config: Any = numba.config
+        with _CHOOSING_FOLDER:
+            usual, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE_FOLDER)
+            try:
+                return numba.njit(cache=True, nogil=True, **options)(function)
+            finally:
+                config.CACHE_DIR = usual
+
+    @wraps(function)
+    def called(*arguments: Any, **keywords: Any) -> Any:
+        return entry()(*arguments, **keywords)
+
+    overload(called, jit_options=options, strict=False)(lambda *_, **__: function)
+    _ENTRIES[called] = entry
+    return cast(_Function, called)
 
 
 def is_compiled(function: Any) -> bool:
     """Whether calling a kernel will be quick, because it is in memory or on disk."""
-    return bool(function.signatures) or any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*"))
+    entry = _ENTRIES[function]()
+    return bool(entry.signatures) or any(Path(entry.stats.cache_path).glob(f"*.{function.__name__}-*"))
 
 
 def record_type(**fields: type | int) -> np.dtype:
