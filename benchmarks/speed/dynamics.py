@@ -17,6 +17,8 @@ from hardware.formats import write
 from myocore.arrays import FloatArray
 from sim.musculoskeletal.hill import excite
 from sim.musculoskeletal.limb import STEP_S, Limb, place, step
+from sim.musculoskeletal.mykin_fit import fit_mykin
+from sim.synthetic_emg.volume_conductor import field_table
 
 DURATION_S = 60
 FOUR_SITES = "biceps,triceps,deltoid_anterior,deltoid_posterior"
@@ -64,17 +66,28 @@ def elbow(setting: Setting) -> Iterator[Row]:
 def arm(setting: Setting) -> Iterator[Row]:
     path = setting.folder / "arm.h5"
     work = "the arm, four channels at 2,048 Hz, file written"
-    yield _beside_mujoco(work, lambda: write(Simulator("curl", **ARM), path), 1 / 2)
-    yield _beside_mujoco("the same, in memory", lambda: Simulator("curl", **ARM).read())
-    yield _beside_mujoco("the same, in blocks of 20 ms", lambda: _live(Simulator("curl", **ARM)), rounds=2)
+    yield _beside_mujoco(work, lambda: write(newcomer("curl", **ARM), path), 1 / 2)
+    yield _beside_mujoco("the same, in memory", lambda: newcomer("curl", **ARM).read())
+    yield _beside_mujoco("the same, in blocks of 20 ms", lambda: _live(newcomer("curl", **ARM)), rounds=2)
 
 
 def hand(setting: Setting) -> Iterator[Row]:
     path = setting.folder / "hand.h5"
     work = "the hand, 96 channels at 2,048 Hz, file written"
-    yield _beside_mujoco(work, lambda: write(Simulator("fingers", **HAND), path), 1 / 15, rounds=3)
+    yield _beside_mujoco(work, lambda: write(newcomer("fingers", **HAND), path), 1 / 15, rounds=3)
     work = "all fingers at once, in blocks of 20 ms"
-    yield _beside_mujoco(work, lambda: _live(Simulator("fingers-free", **HAND)), rounds=2)
+    yield _beside_mujoco(work, lambda: _live(newcomer("fingers-free", **HAND)), rounds=2)
+
+
+def forget_people() -> None:
+    """What is kept from one trial of a person to the next would flatter a job that is timed several times."""
+    field_table.cache_clear()
+    fit_mykin.cache_clear()
+
+
+def newcomer(scenario: str, **options: object) -> Simulator:
+    forget_people()
+    return Simulator(scenario, **options)
 
 
 def _live(simulator: Simulator) -> None:

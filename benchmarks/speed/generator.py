@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import ONE_THREAD, best_cpu_s
-from benchmarks.speed.dynamics import ARM, HAND
+from benchmarks.speed.dynamics import ARM, HAND, forget_people, newcomer
 from benchmarks.speed.table import Row, Setting
 from experiments.simulation import simulate
 from sim.kernels import records
@@ -31,6 +31,7 @@ def _all_potentials(label: str, scenario: str, electrodes: object, most_s: float
     chosen = load_scenario(scenario, {"electrodes": electrodes})
 
     def new_subject() -> None:
+        forget_people()
         trial = Trial(chosen, HAND["subject"], 0, 2048.0)
         units, lengths = np.meshgrid(np.arange(len(trial.body.motor.units)), _FIBRE_LENGTHS, indexing="ij")
         spikes = records(SPIKE, units.size, time_s=-9, conduction_m_s=4)
@@ -48,7 +49,7 @@ def grid(setting: Setting) -> Iterator[Row]:
     rows = [f"e{n},{110 + 5 * (n // 5)},{5 * (n % 5 - 2)}" for n in range(25)]
     layout.write_text("\n".join(["name,along_mm,across_mm", *rows]))
     n_fired = len(np.unique(simulate("fingers-free", electrodes=str(layout), **GRID).events["spikes"].codes))
-    (ours_s,) = best_cpu_s(lambda: simulate("fingers-free", electrodes=str(layout), **GRID))
+    (ours_s,) = best_cpu_s(lambda: newcomer("fingers-free", electrodes=str(layout), **GRID).read())
 
     work, aim = "100 units on a 5 × 5 grid for 10 s, geometry to signal", "1,000 × MyoGen"
     ours = f"{ours_s:.2f} s, with {n_fired:,} units firing"

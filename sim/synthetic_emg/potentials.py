@@ -12,6 +12,7 @@ import numpy as np
 
 from myocore.arrays import FloatArray
 from sim.kernels import kernel
+from sim.synthetic_emg.shifted_sums import sum_shifted
 from sim.synthetic_emg.volume_conductor import CELL_M
 
 INTRACELLULAR_S_M = 1.01
@@ -25,6 +26,7 @@ def membrane_potential(behind_front_m: FloatArray) -> FloatArray:
 
 
 _WAVE_STEPS = np.diff(membrane_potential(CELL_M * np.arange(WAVE_CELLS + 1))).astype(np.float32)
+_LAGS = -1 - np.arange(WAVE_CELLS, dtype=np.int64)
 
 
 @kernel
@@ -34,26 +36,23 @@ def fibre_potential(
     distal_m: float,
     taper_m: float,
     area_m2: float,
+    scratch: FloatArray,
     potential: FloatArray,
 ) -> None:
     """Fill `potential` with microvolts, one value for each cell that the waves have run.
 
-    `field` holds g′ at the middles of cells, half of them on each side of the end plate, and is spoilt.
-    `potential` is `WAVE_CELLS` + 1 longer than one side. The fibres end evenly over `taper_m`.
+    `field` holds g′ at the middles of cells, half of them on each side of the end plate. `potential` is
+    `WAVE_CELLS` + 1 longer than one side, and `scratch` at least `WAVE_CELLS` longer than that. The fibres
+    end evenly over `taper_m`.
     """
-    side = len(field) // 2
-    both_ways, per_taper = field[side:], 1 / taper_m
+    side, per_taper = len(field) // 2, 1 / taper_m
+    both_ways, ahead = scratch[WAVE_CELLS : WAVE_CELLS + side], field[side:]
+    scratch[: len(potential) + WAVE_CELLS].fill(0.0)
+    strength = np.float32(1e6 * INTRACELLULAR_S_M * area_m2)
     for cell in range(side):
-        distance_m = (cell + 0.5) * CELL_M
-        distal = min(max((distal_m - distance_m) * per_taper + 0.5, 0.0), 1.0)
-        proximal = min(max((proximal_m - distance_m) * per_taper + 0.5, 0.0), 1.0)
+        distance_m = (np.int32(cell) + 0.5) * CELL_M
+        distal = np.float32(min(max((distal_m - distance_m) * per_taper + 0.5, 0.0), 1.0))
+        proximal = np.float32(min(max((proximal_m - distance_m) * per_taper + 0.5, 0.0), 1.0))
         behind = field[np.uintp(side - 1 - cell)]  # an index that cannot be negative is quicker
-        both_ways[cell] = distal * both_ways[cell] - proximal * behind
-    potential.fill(0.0)
-    for lag in range(WAVE_CELLS):
-        source, delayed = (
-            np.float32(1e6 * INTRACELLULAR_S_M * area_m2) * _WAVE_STEPS[lag],
-            potential[lag + 1 :],
-        )
-        for cell in range(side):
-            delayed[cell] += source * both_ways[cell]
+        both_ways[cell] = strength * (distal * ahead[cell] - proximal * behind)
+    sum_shifted(scratch, WAVE_CELLS, _LAGS, _WAVE_STEPS, potential)

@@ -38,7 +38,6 @@ class Surface:
         self._rate_hz, self._length_step = rate_hz, length_step
         self._signal = np.zeros((1, 0, LANES), np.float32)  # (groups of columns, samples, lanes)
         self._first_sample = self._n_taken = 0  # the signal's first sample, and how many are out since
-        self._tables: dict[float, FloatArray] = {}
         longest = _BATCH * math.ceil(_LONGEST_POTENTIAL_S * rate_hz / _BATCH)
         self._readout = _Readout(np.empty(longest, np.int32), np.empty(longest, np.float32))
 
@@ -47,10 +46,7 @@ class Surface:
 
         Each row of (muscles, channels) `maps` adds a column: the weighted sum of that muscle's own EMG.
         """
-        table = self._tables.get(electrode_radius_m)
-        if table is None:
-            table = field_table(self._tissue, electrode_radius_m=electrode_radius_m)
-        self._tables = {electrode_radius_m: table}
+        table = field_table(self._tissue, electrode_radius_m=electrode_radius_m)
         maps = np.empty((0, len(montage.poles))) if maps is None else maps
         self._n_columns = sum(maps.shape)
         self._potentials = no_potentials_yet(

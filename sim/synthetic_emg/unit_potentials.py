@@ -14,7 +14,7 @@ from sim.synthetic_emg.anatomy import BUNDLES
 from sim.synthetic_emg.blending import LANES
 from sim.synthetic_emg.electrodes import Montage
 from sim.synthetic_emg.potentials import WAVE_CELLS, fibre_potential
-from sim.synthetic_emg.volume_conductor import CELL_M, add_field
+from sim.synthetic_emg.volume_conductor import CELL_M, Sources, add_field, place_source, room_for_sources
 
 # Fibre lengths at which potentials are kept. Each unit's are staggered, so the whole muscle has no steps.
 # An array has so many channels that it keeps fewer.
@@ -43,7 +43,8 @@ class UnitPotentials(NamedTuple):
     kept: Records  # (units, lengths)
     n_used: IntArray  # one number
     values: FloatArray  # (groups, rows, lanes). The channels, and then the maps, are dealt into groups
-    scratch: FloatArray  # three rows, each long enough for any fibre
+    bundles: Sources
+    scratch: FloatArray  # four rows, each long enough for any fibre
 
 
 def no_potentials_yet(
@@ -67,7 +68,8 @@ def no_potentials_yet(
         kept=np.zeros((len(territories), n_lengths), _KEPT),
         n_used=np.array([2]),
         values=np.zeros((math.ceil(sum(maps.shape) / LANES), 2 + all_cells, LANES), np.float32),
-        scratch=np.empty((3, 2 * most_cells), np.float32),
+        bundles=room_for_sources(BUNDLES),
+        scratch=np.empty((4, 2 * most_cells), np.float32),
     )
 
 
@@ -106,22 +108,22 @@ def _count_cells(territories: Records, step: float, n_lengths: int) -> tuple[int
 
 @kernel
 def _work_out(potentials: UnitPotentials, unit: int, length: float, kept: Record) -> None:
-    territory, table, radius_m = potentials.territories[unit], potentials.table, potentials.radius_m
+    territory = potentials.territories[unit]
     proximal_m, distal_m = territory.proximal_m * length, territory.distal_m * length
-    side = _side_cells(territory, length)
+    side, area_m2 = _side_cells(territory, length), territory.area_m2 / length
     shared, field = potentials.scratch[0, : 2 * side], potentials.scratch[1, : 2 * side]
-    potential = potentials.scratch[2, : side + WAVE_CELLS + 1]
+    potential, spare = potentials.scratch[2, : side + WAVE_CELLS + 1], potentials.scratch[3]
     kept.start, kept.stop = potentials.n_used[0], potentials.n_used[0] + len(potential)
     potentials.n_used[0], kept.cells_per_m = kept.stop, length**-_THICKENING / CELL_M
 
     values = potentials.values[:, kept.start : kept.stop]
     shared.fill(0.0)
-    _add_poles(table, radius_m, territory, length, potentials.reference, shared)
+    _add_poles(potentials, territory, length, potentials.reference, shared)
     for channel in range(len(potentials.poles)):
         for cell in range(len(field)):
             field[cell] = shared[cell]
-        _add_poles(table, radius_m, territory, length, potentials.poles[channel], field)
-        fibre_potential(field, proximal_m, distal_m, territory.taper_m, territory.area_m2 / length, potential)
+        _add_poles(potentials, territory, length, potentials.poles[channel], field)
+        fibre_potential(field, proximal_m, distal_m, territory.taper_m, area_m2, spare, potential)
         column = values[channel // LANES, :, channel % LANES]
         for cell in range(len(potential)):
             column[cell] = potential[cell]
@@ -142,17 +144,17 @@ def _apply_map(weights: FloatArray, values: FloatArray, target: int) -> None:
 
 @kernel
 def _add_poles(
-    table: FloatArray, radius_m: float, territory: Record, length: float, poles: Records, field: FloatArray
+    potentials: UnitPotentials, territory: Record, length: float, poles: Records, field: FloatArray
 ) -> None:
     """A muscle keeps its volume: as it shortens, it thickens, and its end plates slide towards its origin."""
     plate_m = territory.plate_m + _PLATE_TRAVEL * territory.proximal_m * (length - 1)
+    radius_m = potentials.radius_m
     for pole in poles:
-        first_cell_m = plate_m - pole.along_m - (len(field) // 2 - 0.5) * CELL_M
         for bundle in range(BUNDLES):
             depth_m = territory.depth_m[bundle]
             # The tube is laid flat in such a way that the straight distance to the electrode is kept.
             half_chord = math.sin((territory.around[bundle] - pole.around) / 2)
             across_m = 2 * math.sqrt(radius_m * (radius_m - depth_m) / length) * half_chord
-            add_field(
-                table, depth_m / math.sqrt(length), across_m, first_cell_m, pole.weight / BUNDLES, field
-            )
+            place_source(potentials.bundles, bundle, depth_m / math.sqrt(length), across_m)
+        first_cell_m = plate_m - pole.along_m - (len(field) // 2 - 0.5) * CELL_M
+        add_field(potentials.table, potentials.bundles, first_cell_m, pole.weight / BUNDLES, field)

@@ -6,12 +6,15 @@ to it in the skin, and depth is counted from the muscle's surface.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import j1
 
-from myocore.arrays import FloatArray
+from myocore.arrays import FloatArray, IntArray
 from sim.kernels import kernel
+from sim.synthetic_emg.shifted_sums import sum_shifted
 
 #: The spacing of samples along a fibre.
 CELL_M = 0.001
@@ -21,6 +24,7 @@ _LEVELS = 40
 _DEEPEST_M = 0.08
 _WIDEST_M = 0.16
 _CELLS_EACH_WAY = 300
+_ROW = 2 * _CELLS_EACH_WAY + 1
 
 # Wavenumbers in rad/m, at midpoints, because the transfer function is infinite at zero.
 _ACROSS_STEP, _ALONG_STEP, _HIGHEST = 8.0, 5.0, 1400.0
@@ -54,6 +58,7 @@ def transfer(tissue: Tissue, across: FloatArray, along: FloatArray) -> tuple[Flo
     return 2 / tissue.muscle_across / ((1 + skin_ratio) * whole + (1 - skin_ratio) * difference), decay
 
 
+@lru_cache(maxsize=4)  # a person's trials all have the same tissue
 def field_table(tissue: Tissue, *, electrode_radius_m: float = 0.0) -> FloatArray:
     """The slope, along the fibre, of a disc electrode's potential for a source of 1 A, in V/m.
 
@@ -82,29 +87,42 @@ def field_table(tissue: Tissue, *, electrode_radius_m: float = 0.0) -> FloatArra
     return np.concatenate([-ahead[..., :0:-1], ahead], axis=-1)  # the slope is odd
 
 
+class Sources(NamedTuple):
+    """Sources that lie side by side. Each has the four rows of the table that are nearest to it."""
+
+    rows: IntArray  # where each begins in the flattened table
+    weights: FloatArray
+    line: FloatArray  # room for their sum
+
+
+def room_for_sources(count: int) -> Sources:
+    return Sources(np.zeros(4 * count, np.int64), np.zeros(4 * count, np.float32), np.zeros(_ROW, np.float32))
+
+
 @kernel
-def add_field(
-    table: FloatArray, depth_m: float, across_m: float, start_m: float, weight: float, field: FloatArray
-) -> None:
-    """Add to `field` the table's values at cells that run on from `start_m` past the electrode."""
+def place_source(sources: Sources, number: int, depth_m: float, across_m: float) -> None:
     depth, deeper = _level(depth_m / _DEEPEST_M)
     across, wider = _level(abs(across_m) / _WIDEST_M)
+    for down in range(2):
+        for aside in range(2):
+            corner = 4 * number + 2 * down + aside
+            sources.rows[corner] = ((depth + down) * _LEVELS + across + aside) * _ROW
+            sources.weights[corner] = (deeper if down else 1 - deeper) * (wider if aside else 1 - wider)
+
+
+@kernel
+def add_field(table: FloatArray, sources: Sources, start_m: float, weight: float, field: FloatArray) -> None:
+    """Add to `field` the sources' values at cells that run on from `start_m` past the electrode."""
     position = start_m / CELL_M + _CELLS_EACH_WAY
     cell = math.floor(position)
-    first, stop = max(-cell, 0), min(2 * _CELLS_EACH_WAY - cell, len(field))
+    first, stop = max(-cell, 0), min(_ROW - 1 - cell, len(field))
     if first >= stop:
         return
-    target, start = field[first:stop], cell + first
-    a, b = table[depth, across, start:], table[depth, across + 1, start:]
-    c, d = table[depth + 1, across, start:], table[depth + 1, across + 1, start:]
-    of_a, of_b = np.float32((1 - deeper) * (1 - wider)), np.float32((1 - deeper) * wider)
-    of_c, of_d = np.float32(deeper * (1 - wider)), np.float32(deeper * wider)
+    target, line = field[first:stop], sources.line[: stop - first + 1]
+    sum_shifted(table, cell + first, sources.rows, sources.weights, line)
     further, nearer = np.float32(weight * (position - cell)), np.float32(weight * (1 + cell - position))
-    here = of_a * a[0] + of_b * b[0] + of_c * c[0] + of_d * d[0]
     for i in range(len(target)):
-        ahead = of_a * a[i + 1] + of_b * b[i + 1] + of_c * c[i + 1] + of_d * d[i + 1]
-        target[i] += nearer * here + further * ahead
-        here = ahead
+        target[i] += nearer * line[i] + further * line[i + 1]
 
 
 @kernel

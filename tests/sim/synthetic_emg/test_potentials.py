@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from sim.synthetic_emg.potentials import WAVE_CELLS, fibre_potential, membrane_potential
-from sim.synthetic_emg.volume_conductor import CELL_M, Tissue, add_field, field_table, transfer
+from sim.synthetic_emg.volume_conductor import (
+    CELL_M,
+    Tissue,
+    add_field,
+    field_table,
+    place_source,
+    room_for_sources,
+    transfer,
+)
 
 TISSUE = Tissue(fat_m=0.003, skin_m=0.001)
 SIDE = 61
@@ -15,11 +23,17 @@ def table():
     return field_table(TISSUE)
 
 
+def source_at(depth_m, across_m):
+    sources = room_for_sources(1)
+    place_source(sources, 0, depth_m, across_m)
+    return sources
+
+
 def bipolar_uv(table, depth_m, places_m):
     field, potential = np.zeros(2 * SIDE, np.float32), np.zeros(SIDE + WAVE_CELLS + 1, np.float32)
     for place_m, weight in zip(places_m, (1.0, -1.0), strict=True):
-        add_field(table, depth_m, 0.0, -place_m - (SIDE - 0.5) * CELL_M, weight, field)
-    fibre_potential(field, 0.06, 0.06, 1e-6, np.pi * 25e-6**2, potential)
+        add_field(table, source_at(depth_m, 0.0), -place_m - (SIDE - 0.5) * CELL_M, weight, field)
+    fibre_potential(field, 0.06, 0.06, 1e-6, np.pi * 25e-6**2, np.empty_like(field), potential)
     return potential
 
 
@@ -35,7 +49,7 @@ def test_the_transfer_function():
 def test_bare_muscle_has_the_field_of_a_point_source():
     along_m, depth_m, across_m = CELL_M * np.arange(-40, 41), 0.01, 0.006
     field = np.zeros(len(along_m), np.float32)
-    add_field(field_table(Tissue(fat_m=0, skin_m=0)), depth_m, across_m, along_m[0], 1.0, field)
+    add_field(field_table(Tissue(fat_m=0, skin_m=0)), source_at(depth_m, across_m), along_m[0], 1.0, field)
     slope = -along_m / (2 * np.pi * 0.1 * (5 * (depth_m**2 + across_m**2) + along_m**2) ** 1.5)
     assert field == pytest.approx(slope, abs=0.02 * slope.max())
 

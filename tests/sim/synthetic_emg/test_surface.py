@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from sim.kernels import records
 from sim.scenario import load_scenario
 from sim.synthetic_emg.motor_units import SPIKE
+from sim.synthetic_emg.shifted_sums import sum_shifted
 from sim.synthetic_emg.spike_order import in_order
 from sim.synthetic_emg.volume_conductor import CELL_M
 from sim.trial import Trial
@@ -26,6 +27,16 @@ def test_spikes_are_put_in_the_order_of_a_stable_sort(times_s):
     ordered_s, units = in_order(spikes_of(times_s, range(len(times_s))))
     assert ordered_s.tolist() == sorted(times_s)
     assert units.tolist() == np.argsort(times_s, kind="stable").tolist()
+
+
+@pytest.mark.parametrize("n_sums", [0, 1, 31, 32, 33, 64, 95])
+@given(shifts=st.lists(st.integers(-50, 50), max_size=20))
+def test_shifted_sums_are_numpys_and_stay_within_their_place(n_sums, shifts):
+    source, weights = np.random.default_rng(0).standard_normal((2, 200), np.float32)
+    room = np.full(n_sums + 2, 7, np.float32)
+    sum_shifted(source, 50, np.array(shifts, np.int64), weights[: len(shifts)], room[1:-1])
+    terms = (weight * source[50 + shift :][:n_sums] for shift, weight in zip(shifts, weights, strict=False))
+    np.testing.assert_allclose(room, [7, *sum(terms, np.zeros(n_sums)), 7], atol=1e-5)
 
 
 @pytest.mark.parametrize("electrodes", ["biceps", "biceps,triceps,brachioradialis,deltoid_middle,pectoralis"])
