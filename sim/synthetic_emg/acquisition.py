@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from myocore.arrays import FloatArray
+from myocore.cascade import Cascade
 from myocore.errors import warn
 from myocore.layouts import Layout
 from myocore.recording import Recording
 from myocore.truth import Series
 from sim.synthetic_emg.noise.chain import NoiseChain, unit_noise
 from sim.synthetic_emg.noise.faults import Dropouts
-from sim.synthetic_emg.noise.filters import Cascade
 from sim.synthetic_emg.noise.settings import NoiseSettings
 from sim.synthetic_emg.sensors import find_sensor, sampling
 from sim.synthetic_emg.sensors_electronics import Electronics, PolledEncoder, linear_stages

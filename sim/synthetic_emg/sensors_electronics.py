@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from myocore.arrays import FloatArray, IntArray
-from sim.synthetic_emg.noise.filters import Cascade, Stage, butterworth_stages
+from myocore.cascade import Cascade, Stage
+from sim.synthetic_emg.noise.filters import butterworth_stages
 from sim.synthetic_emg.noise.randomness import SHARED, WhiteNoise, channel_streams
 from sim.synthetic_emg.sensors import Amplifier, Converter, Encoder, Sensor
 

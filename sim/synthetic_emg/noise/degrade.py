@@ -9,13 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from myocore.arrays import FloatArray
+from myocore.cascade import Cascade
 from myocore.errors import InputError, warn
 from myocore.progress import Progress, no_progress
 from myocore.recording import Recording
 from sim.synthetic_emg.electrodes import PlacementSettings
 from sim.synthetic_emg.noise.chain import NoiseChain, unit_noise
 from sim.synthetic_emg.noise.faults import Dropouts
-from sim.synthetic_emg.noise.filters import Cascade, butterworth_stages
+from sim.synthetic_emg.noise.filters import butterworth_stages
 from sim.synthetic_emg.noise.interference import heart_share
 from sim.synthetic_emg.noise.settings import MAX_UV, NoiseSettings
 from sim.synthetic_emg.sensors import seems_amplified

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from sim.synthetic_emg.noise.filters import Cascade, butterworth_stages, white_noise_gain
+from myocore.cascade import Cascade
+from sim.synthetic_emg.noise.filters import butterworth_stages, white_noise_gain
 from sim.synthetic_emg.noise.randomness import PAGE_ROWS, SmoothNoise, WhiteNoise
 
 
