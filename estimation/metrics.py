@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import signal
+from scipy import fft
 
 from myocore.arrays import FloatArray
 from myocore.errors import InputError
@@ -73,14 +73,15 @@ def _lag_s(true: FloatArray, estimated: FloatArray, rate_hz: float) -> float:
     known = np.isfinite(true)
     x = np.where(known, true - true[known].mean(), 0.0)
     y = np.where(known, estimated - estimated[known].mean(), 0.0)
-    weight = known.astype(float)
+    size = fft.next_fast_len(len(true) + reach, real=True)  # enough that no lag wraps round
+    weight, x, y, xx, yy = (fft.rfft(one, size) for one in (known.astype(float), x, y, x * x, y * y))
 
-    def sums(of_true: FloatArray, of_estimate: FloatArray) -> FloatArray:
-        return signal.correlate(np.pad(of_estimate, reach), of_true, mode="valid", method="fft")
+    def sums(of_true: np.ndarray, of_estimate: np.ndarray) -> FloatArray:
+        return fft.irfft(of_true.conj() * of_estimate, size)[np.arange(-reach, reach + 1)]
 
     count = np.maximum(sums(weight, weight), 1.0)
     sum_x, sum_y = sums(x, weight), sums(weight, y)
-    variances = (sums(x * x, weight) - sum_x**2 / count) * (sums(weight, y * y) - sum_y**2 / count)
+    variances = (sums(xx, weight) - sum_x**2 / count) * (sums(weight, yy) - sum_y**2 / count)
     correlation = (sums(x, y) - sum_x * sum_y / count) / np.sqrt(np.maximum(variances, CONSTANT**2))
     lag = int(np.argmax(correlation)) - reach
     return lag / rate_hz if abs(lag) < reach else math.nan

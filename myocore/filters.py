@@ -1,5 +1,7 @@
 """Causal filters that keep their state, so that the output does not depend on the block size."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import signal
 
@@ -16,12 +18,17 @@ def butterworth(
     if high_hz is not None and high_hz >= rate_hz / 2:
         high_hz = None
     if low_hz is not None and high_hz is not None:
-        return signal.butter(order, (low_hz, high_hz), "bandpass", fs=rate_hz, output="sos")
+        return _designed(order, (low_hz, high_hz), "bandpass", rate_hz).copy()
     if low_hz is not None:
-        return signal.butter(order, low_hz, "highpass", fs=rate_hz, output="sos")
+        return _designed(order, low_hz, "highpass", rate_hz).copy()
     if high_hz is not None:
-        return signal.butter(order, high_hz, "lowpass", fs=rate_hz, output="sos")
+        return _designed(order, high_hz, "lowpass", rate_hz).copy()
     return np.array([[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]])
+
+
+@lru_cache(maxsize=256)  # every trial needs the same few, and designing one takes longer than running it
+def _designed(order: int, edges_hz: float | tuple[float, float], kind: str, rate_hz: float) -> FloatArray:
+    return signal.butter(order, edges_hz, kind, fs=rate_hz, output="sos")
 
 
 class StreamingFilter:

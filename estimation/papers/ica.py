@@ -53,6 +53,19 @@ def independent_components(
     return (signs * unmixing)[order], (signs * maps)[order]
 
 
+class _LogCosh:
+    """Picard's `tanh` density by way of exp and log, which NumPy works out several times faster."""
+
+    def log_lik(self, sources: FloatArray) -> FloatArray:
+        size = np.abs(sources)
+        return size + np.log(1 + np.exp(-2 * size))
+
+    def score_and_der(self, sources: FloatArray) -> tuple[FloatArray, FloatArray]:
+        with np.errstate(over="ignore"):  # infinity gives the right limit
+            tanh = 1 - 2 / (1 + np.exp(2 * sources))
+        return tanh, 1 - tanh**2
+
+
 def _picard(white: FloatArray, seed: int) -> FloatArray:
     """Infomax's likelihood, by Ablin, Cardoso and Gramfort's (2018) quasi-Newton method."""
     from picard import picard
@@ -60,8 +73,11 @@ def _picard(white: FloatArray, seed: int) -> FloatArray:
     with warnings.catch_warnings():
         # Components that are only noise have no direction to settle on, long after the muscles have.
         warnings.filterwarnings("ignore", "Picard did not converge")
+        warnings.filterwarnings("ignore", "Using a different density than tanh")
         return picard(
             white,
+            fun=_LogCosh(),
+            check_fun=False,
             ortho=False,
             extended=True,  # mains hum is flatter than a Gaussian, where EMG is more peaked
             whiten=False,

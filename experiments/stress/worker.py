@@ -5,6 +5,7 @@ guard, and its libraries load with one thread each.
 """
 
 import faulthandler
+import gc
 import os
 import pickle
 import queue
@@ -186,8 +187,11 @@ def serve() -> None:
     os.dup2(nowhere, 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
+    gc.disable()  # the libraries' millions of objects are no garbage, and need never be searched
     from experiments.stress import steps
 
+    gc.freeze()
+    gc.enable()
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     data = None

@@ -5,6 +5,8 @@ import gc
 import os
 import sys
 import warnings
+from collections.abc import Callable
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -70,12 +72,18 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", MyotwinWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
         try:
-            app(arguments, prog_name="myotwin")
+            _command()(arguments, prog_name="myotwin")
         except Exception as error:
             if os.environ.get("MYOTWIN_DEBUG"):
                 raise
             say(f"Error: {_describe(error)}")
             sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+@cache
+def _command() -> Callable[..., object]:
+    """Typer would build it anew for each call of `main`."""
+    return typer.main.get_command(app)
 
 
 def _collect_seldom() -> None:

@@ -15,7 +15,7 @@ from estimation.model_file import load_model, save_model
 from estimation.papers.choosing import NONE, choose
 from estimation.papers.fingers import average_reference
 from estimation.papers.fingers_ica import linear_twin
-from estimation.papers.ica import independent_components
+from estimation.papers.ica import _LogCosh, independent_components
 from estimation.papers.mykin import equilibrium_angle, fit_muscles, quasi_tension_sections, working_range
 from hardware.formats import write
 from myocore.errors import InputError, MyotwinWarning
@@ -70,6 +70,14 @@ def test_a_floor_and_bursts_are_cut_off_but_a_graded_signal_keeps_its_range():
     assert working_range(np.column_stack([bursting, 0 * held]), held).T.tolist() == [[0.1, 0.3], [0, 1]]
     ramp = np.linspace(0, 1, 100)
     assert working_range(np.column_stack([ramp, 0 * ramp]), ramp - 0.5).T.tolist() == [[0, 1], [0, 1]]
+
+
+def test_the_density_is_picards_own_even_far_out():
+    from picard.densities import Tanh
+
+    sources = np.array([-1e4, -30, -1, -1e-9, 0, 0.3, 400, 1e4])
+    np.testing.assert_allclose(_LogCosh().log_lik(sources), Tanh().log_lik(sources), atol=1e-14)
+    np.testing.assert_allclose(_LogCosh().score_and_der(sources), Tanh().score_and_der(sources), atol=1e-14)
 
 
 @pytest.mark.parametrize("method", ["picard", "amica"])
