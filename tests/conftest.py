@@ -15,6 +15,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 # The libraries keep millions of objects, which Python would otherwise keep searching for garbage.
 gc.set_threshold(20_000)
 
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 

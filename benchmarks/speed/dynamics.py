@@ -18,6 +18,7 @@ from myocore.arrays import FloatArray
 from sim.musculoskeletal.hill import excite
 from sim.musculoskeletal.limb import STEP_S, Limb, place, step
 from sim.musculoskeletal.mykin_fit import fit_mykin
+from sim.synthetic_emg import leftovers
 from sim.synthetic_emg.volume_conductor import field_table
 
 DURATION_S = 60
@@ -81,6 +82,7 @@ def hand(setting: Setting) -> Iterator[Row]:
 
 def forget_people() -> None:
     """What is kept from one trial of a person to the next would flatter a job that is timed several times."""
+    leftovers.forget()
     field_table.cache_clear()
     fit_mykin.cache_clear()
 

@@ -5,12 +5,14 @@ velocity.
 """
 
 import math
+import weakref
 from typing import NamedTuple
 
 import numpy as np
 
 from myocore.arrays import FloatArray
 from sim.kernels import Record, Records, kernel
+from sim.synthetic_emg import leftovers
 from sim.synthetic_emg.blending import LANES, add_blends, prefetch
 from sim.synthetic_emg.electrodes import Montage
 from sim.synthetic_emg.unit_potentials import ZERO_ROW, UnitPotentials, nearest_level, no_potentials_yet
@@ -38,6 +40,7 @@ class Surface:
         self._rate_hz, self._length_step = rate_hz, length_step
         self._signal = np.zeros((1, 0, LANES), np.float32)  # (groups of columns, samples, lanes)
         self._first_sample = self._n_taken = 0  # the signal's first sample, and how many are out since
+        self._bequest: weakref.finalize | None = None
         longest = _BATCH * math.ceil(_LONGEST_POTENTIAL_S * rate_hz / _BATCH)
         self._readout = _Readout(np.empty(longest, np.int32), np.empty(longest, np.float32))
 
@@ -49,9 +52,14 @@ class Surface:
         table = field_table(self._tissue, electrode_radius_m=electrode_radius_m)
         maps = np.empty((0, len(montage.poles))) if maps is None else maps
         self._n_columns = sum(maps.shape)
-        self._potentials = no_potentials_yet(
+        arrays = ((one.shape, one.tobytes()) for one in (self._territories, *montage, maps))
+        causes = (self._tissue, self._radius_m, self._length_step, electrode_radius_m, *arrays)
+        self._potentials = leftovers.take(causes) or no_potentials_yet(
             table, self._radius_m, self._territories, self._length_step, montage, maps
         )
+        if self._bequest:
+            self._bequest.detach()
+        self._bequest = weakref.finalize(self, leftovers.leave, causes, self._potentials)
 
     def potential(self, unit: int, fibre_length: float) -> FloatArray:
         """One spike's microvolts, (cells that the waves have run, columns)."""

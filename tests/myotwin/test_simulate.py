@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import myotwin
+from experiments import demo
 
 
 def test_the_file_holds_what_the_api_gives(run):
@@ -78,6 +79,9 @@ def test_list_shows_the_choices(run):
 
 
 def test_the_demo_writes_a_whole_page_whose_commands_work(run, monkeypatch):
+    """With shorter trials and film. `.ci/check-installs` runs it at its full size."""
+    monkeypatch.setitem(demo.TRIAL, "duration_s", 8)
+    monkeypatch.setattr(demo, "EXCERPT_S", 2.0)
     outcome = run("demo", "-o", "shown")
     page = Path("shown/report.html").read_text(encoding="utf-8")
     assert outcome.status == 0

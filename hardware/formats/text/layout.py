@@ -18,6 +18,7 @@ from myocore.errors import InputError
 CellKind = Literal["number", "stamp", "text", "sparse"]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 LINES_TO_JUDGE = 100
+_DIGIT = re.compile("[0-9]")
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def sample_lines(lines: Sequence[str]) -> list[str]:
     """The last lines with digits, which lie past any title."""
-    with_digits = [line for line in lines if re.search("[0-9]", line) and not is_comment(line)]
+    with_digits = [line for line in lines if _DIGIT.search(line) and not is_comment(line)]
     return with_digits[len(with_digits) // 3 :][-LINES_TO_JUDGE:]
 
 

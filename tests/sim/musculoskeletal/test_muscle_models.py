@@ -19,9 +19,16 @@ from sim.musculoskeletal.skeleton import Joint, Link
 from sim.simulator import simulate
 
 HILL = HillParameters(500, 0.1, 0.2, pennation=0.1, slow_share=0.6, least_activation=0.001)
-MYKIN = fit_mykin(HILL, 0.3, (0.27, 0.31))
-each_model = pytest.mark.parametrize("model", [HILL, MYKIN], ids=["hill", "mykin"])
 activations, paths_m = st.floats(0.1, 1), st.floats(0.275, 0.3)
+
+
+def mykin():
+    return fit_mykin(HILL, 0.3, (0.27, 0.31))
+
+
+@pytest.fixture(scope="module", params=["hill", "mykin"])
+def model(request):
+    return HILL if request.param == "hill" else mykin()
 
 
 def still(model, activation, path_m):
@@ -39,13 +46,11 @@ def arriving(model, activation, path_m, speed_m_s):
     return muscle
 
 
-@each_model
 def test_a_muscle_gives_its_greatest_force_when_active_and_next_to_none_when_silent(model):
     assert still(model, 1, 0.305)["force_n"] == pytest.approx(500, rel=0.06)
     assert 0 <= still(model, 0.001, 0.29)["force_n"] < 5
 
 
-@each_model
 @given(activations, paths_m)
 def test_a_settled_muscle_stays_so_and_pulls_harder_when_more_active(model, activation, path_m):
     force_n = still(model, activation, path_m)["force_n"]
@@ -53,7 +58,6 @@ def test_a_settled_muscle_stays_so_and_pulls_harder_when_more_active(model, acti
     assert 0 < still(model, 0.9 * activation, path_m)["force_n"] < force_n
 
 
-@each_model
 @given(activations, paths_m, st.floats(0.01, 0.1))
 def test_a_muscle_resists_movement_and_its_fibres_follow(model, activation, path_m, speed_m_s):
     shortening, lengthening = (arriving(model, activation, path_m, sign * speed_m_s) for sign in (-1, 1))
@@ -62,12 +66,10 @@ def test_a_muscle_resists_movement_and_its_fibres_follow(model, activation, path
     assert min(shortening["stiffness_n_m"], lengthening["stiffness_n_m"]) > 0
 
 
-@each_model
 def test_a_muscle_never_pushes(model):
     assert 0 <= arriving(model, 0.5, 0.25, -2.0)["force_n"] < 5
 
 
-@each_model
 @given(activations, paths_m, st.floats(-0.05, 0.05))
 def test_the_controller_foresees_the_force_that_comes(model, activation, path_m, speed_m_s):
     muscle = still(model, activation, path_m)
@@ -78,7 +80,7 @@ def test_the_controller_foresees_the_force_that_comes(model, activation, path_m,
 
 def test_tension_stiffness_and_equilibrium_are_those_worked_by_hand():
     """Each is 3000 N/m or 1000 N/m stiff, and 0.11 m or 0.1 m stretched, on arms of 20 mm and −10 mm."""
-    muscle = replace(MYKIN, k0=1000, k1=4000, l0=0.1, l1=0.02)
+    muscle = replace(mykin(), k0=1000, k1=4000, l0=0.1, l1=0.02)
     assert still(muscle, 0.5, 0.3 - 0.02)["force_n"] == pytest.approx(3000 * 0.09)
     spring = joint_spring([muscle, muscle], np.array([[0.02], [-0.01]]), np.array([0.5, 0.0]))
     assert spring.stiffness.item() == pytest.approx(1.2 + 0.1)
@@ -91,7 +93,7 @@ def test_a_free_limb_comes_to_rest_at_the_equilibrium_angles(levels):
     arms = np.array([[0.03, 0.0], [-0.03, -0.01], [0.01, 0.03], [0.0, -0.025]])
     paths = [MusclePath(0.3, {"a": ((-2, 3), (a, a)), "b": ((-2, 3), (b, b))}) for a, b in arms]
     links = [Link(n, [Joint(name, (0, 1, 0))], inertia=(0.01,) * 3, mass=1) for n, name in enumerate("ab")]
-    muscles = [replace(MYKIN, k0=500, k1=5000, l0=0.1, l1=0.02, drag=2)] * 4
+    muscles = [replace(mykin(), k0=500, k1=5000, l0=0.1, l1=0.02, drag=2)] * 4
     limb = build_limb(links, muscles, paths)
     limb.muscles["activation"] = levels
     place(limb, np.zeros(2))
