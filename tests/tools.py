@@ -34,7 +34,7 @@ CHROMIUM_FLAGS = [
 
 def require(present, what):
     if not present:
-        reason = f"{what} is missing; see .ci/install-*-tools and the test extra"
+        reason = f"{what} is missing; see .ci/install-*-tools and the README's test command"
         (pytest.fail if os.environ.get("MYOTWIN_REQUIRE_TOOLS") else pytest.skip)(reason)
 
 

@@ -1,0 +1,22 @@
+"""Stands in for the user's browser: it loads the mirror's page, and follows the poses to their end.
+
+It makes the file that SAW_POSE names, once a pose has come.
+"""
+
+import os
+import sys
+from http.client import HTTPConnection, HTTPResponse
+from pathlib import Path
+from urllib.parse import urlsplit
+
+
+def fetch(path: str) -> HTTPResponse:
+    connection = HTTPConnection(urlsplit(sys.argv[1]).netloc, timeout=120)
+    connection.request("GET", path)
+    return connection.getresponse()
+
+
+if all(fetch(path).status == 200 for path in ("/", "/page.js")):
+    for line in fetch("/events"):
+        if b'"moment"' in line:
+            Path(os.environ["SAW_POSE"]).touch()
