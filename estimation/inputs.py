@@ -98,7 +98,7 @@ class InputGuard:
         if block.rate_hz != self._rate_hz:
             self._begin(block)
         self._check_kind(block)
-        emg = block.emg[:, self._columns(block)] * self._gain(block.unit)
+        emg = block.emg.take(self._columns(block), axis=1) * self._gain(block.unit)
         if len(emg):
             previous = self._recent[-1]
             emg = self._fill(emg)

@@ -109,7 +109,7 @@ class Recording:
         picked = self
         if channels is not None:
             columns = [_index(self.channels, name, "channel") for name in channels]
-            picked = replace(picked, emg=self.emg[:, columns], channels=tuple(channels))
+            picked = replace(picked, emg=self.emg.take(columns, axis=1), channels=tuple(channels))
         if joints is not None:
             columns = [_index(self.joints, name, "joint") for name in joints]
             picked = replace(picked, angles=self.angles[:, columns], joints=tuple(joints))

@@ -15,11 +15,17 @@ __all__ = [
 
 #: They go to one worker, in this order, which leaves the simulator until it has been compiled.
 REAL_TIME = ("tests/hardware/devices/", "tests/myotwin/test_devices.py")
+#: These share a worker too, because they need the same kernels compiled.
+COMPILING = (
+    "tests/sim/test_simulator.py",
+    "tests/sim/musculoskeletal/",
+    "tests/sim/synthetic_emg/test_motor",
+)
 #: What is handed out first. One worker compiles the simulator, while the others do without it. The longest
 #: files follow, so that none is begun when the rest are nearly done.
 FIRST = (
     *REAL_TIME,
-    "tests/sim/test_simulator.py",
+    *COMPILING,
     "tests/hardware/formats/",
     "tests/sim/virtual_human/",
     "tests/estimation/test_contract.py",
@@ -57,6 +63,7 @@ def pytest_xdist_make_scheduler(config, log):
 
     class ByFile(LoadFileScheduling):
         def _split_scope(self, nodeid):
-            return "real time" if nodeid.startswith(REAL_TIME) else super()._split_scope(nodeid)
+            groups = (group[0] for group in (REAL_TIME, COMPILING) if nodeid.startswith(group))
+            return next(groups, None) or super()._split_scope(nodeid)
 
     return ByFile(config, log) if _shares_out(config) else None

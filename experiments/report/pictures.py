@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from myocore.style import FIGURE_DPI, STYLE
@@ -33,5 +34,15 @@ def any_script() -> Iterator[None]:
 def _drawn(figure: Figure, style: dict[Any, Any], **options: Any) -> bytes:
     picture = io.BytesIO()
     with mpl.rc_context(style), any_script():
+        _settle(figure)
         figure.savefig(picture, **options)
     return picture.getvalue()
+
+
+def _settle(figure: Figure) -> None:
+    """Lay it out once and for all. `savefig` would do that for each format, with a dry run of the drawing."""
+    if engine := figure.get_layout_engine():
+        FigureCanvasAgg(figure)
+        figure.set_dpi(FIGURE_DPI)
+        engine.execute(figure)
+        figure.set_layout_engine(None)

@@ -148,10 +148,6 @@ def _size(plan: Plan) -> tuple[int, int]:
     return plan.size((8, 2), (3, 1))
 
 
-def _n_components(plan: Plan) -> int:
-    return plan.size(MykinIcaEstimator.n_components, 24)
-
-
 def _person(plan: Plan, subjects: range, subject: int) -> _Person:
     period_s, n_cycles = _size(plan)
 
@@ -165,8 +161,9 @@ def _person(plan: Plan, subjects: range, subject: int) -> _Person:
 
     def learned(runs: list[Recording]) -> list[PairEstimator]:
         seen = list(map(as_camera, runs))
-        models = MykinIcaEstimator(n_components=_n_components(plan)), MykinChannelsEstimator()
-        return [model.fit(seen, joints=FINGER_JOINTS) for model in models]
+        return [
+            model().fit(seen, joints=FINGER_JOINTS) for model in (MykinIcaEstimator, MykinChannelsEstimator)
+        ]
 
     report(0.0)
     fitted = {MIXED: learned([trial(0, n_cycles)])}
@@ -217,9 +214,9 @@ def _protocol(plan: Plan, subjects: range) -> list[str]:
         "The paper's angles came from a camera, and were low-passed at 1 Hz. Ours are low-passed likewise "
         "for learning and for the second column. The third scores the same estimates against the true "
         "angles. All estimates are from past EMG alone.",
-        "ICA is by Picard, which is several times faster than the paper's AMICA. It finds up to "
-        f"{_n_components(plan)} components. They are chosen by rule, and no choice was overruled. All four "
-        "methods may cut off a signal's floor and its bursts, which the paper does not describe.",
+        "ICA is by Picard, which is several times faster than the paper's AMICA. The components are chosen "
+        "by rule, and no choice was overruled. All four methods may cut off a signal's floor and its bursts, "
+        "which the paper does not describe.",
     ]
 
 
