@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Literal
 
 from hardware.formats.limits import check_columns
@@ -64,7 +64,8 @@ def split(line: str, separator: str) -> list[str]:
 
 def sample_lines(lines: Sequence[str]) -> list[str]:
     """The last lines with digits, which lie past any title."""
-    with_digits = [line for line in lines if _DIGIT.search(line) and not is_comment(line)]
+    from_the_end = (line for line in reversed(lines) if _DIGIT.search(line) and not is_comment(line))
+    with_digits = list(islice(from_the_end, 2 * LINES_TO_JUDGE))[::-1]
     return with_digits[len(with_digits) // 3 :][-LINES_TO_JUDGE:]
 
 
