@@ -18,6 +18,9 @@ from myocore.truth import Events
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 either_format = pytest.mark.parametrize("file", ["a.h5", "a.csv"])
 
+# A kill can fall in the middle of a write, and the reader is then right to say so.
+may_cut_a_row = pytest.mark.filterwarnings("ignore:.*The last row.*is cut short")
+
 # Each sample's value is its number. The script prints how many it has handed over.
 RECORDER = """
 import itertools, resource, signal, sys
@@ -49,7 +52,9 @@ def saved_samples(path):
 
 @posix_only
 @either_format
-@pytest.mark.parametrize(("name", "most_lost"), [("SIGKILL", 500), ("SIGINT", 0)])
+@pytest.mark.parametrize(
+    ("name", "most_lost"), [pytest.param("SIGKILL", 500, marks=may_cut_a_row), ("SIGINT", 0)]
+)
 def test_a_stopped_recorder_leaves_a_file_that_opens(tmp_path, file, name, most_lost):
     with start_recorder(tmp_path / file) as recorder:
         lines = [recorder.stdout.readline() for _ in range(100)]
