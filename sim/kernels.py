@@ -47,7 +47,7 @@ def kernel_with_references(function: _Function) -> _Function:
 
 def _compile(function: _Function, *, references: bool) -> _Function:
     """An entry from Python is slow to build, so a kernel gets none while only other kernels call it."""
-    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": references}
+    options: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": references}
 
     @cache
     def entry() -> Any:

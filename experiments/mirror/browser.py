@@ -47,7 +47,9 @@ class BrowserView(View):
         self._body = body
         self._channels = shown_channels(first.channels, MAX_CHANNELS)
         self._strength: float | None = None
-        self._changed = threading.Condition()
+        # Entered directly: Ctrl-C can fall inside a `Condition`'s own entry, and leave its lock held.
+        self._lock = threading.RLock()
+        self._changed = threading.Condition(self._lock)
         # Each topic's newest value, and the version at which it was set.
         self._topics: dict[str, tuple[int, Any]] = {}
         self._rows: deque[dict[str, Any]] = deque(maxlen=KEPT_ROWS)
@@ -83,7 +85,7 @@ class BrowserView(View):
         }
         rows = self._rows_of(moment)
         state["delayMs"] = _listed([1000 * (time.perf_counter() - moment.taken_at)])[0]
-        with self._changed:
+        with self._lock:
             self._rows.extend(rows)
             self._n_rows += len(rows)
             self._publish("moment", state)
@@ -93,7 +95,7 @@ class BrowserView(View):
             self.announce("")
 
     def forget(self) -> None:
-        with self._changed:
+        with self._lock:
             self._rows.clear()
             self._publish("afresh", True)
 
@@ -107,12 +109,12 @@ class BrowserView(View):
         self._publish("controls", [{k: v for k, v in vars(one).items() if k != "apply"} for one in controls])
 
     def requests(self) -> dict[str, Any]:
-        with self._changed:
+        with self._lock:
             requests, self._requests = self._requests, {}
         return requests
 
     def close(self) -> None:
-        with self._changed:
+        with self._lock:
             self._publish("ended", True)
             self._changed.wait_for(lambda: self._n_tabs == 0, PULSE_S)
         self._server.close()
@@ -158,7 +160,7 @@ class BrowserView(View):
         ]
 
     def _publish(self, topic: str, value: Any) -> None:
-        with self._changed:
+        with self._lock:
             self._version += 1
             self._topics[topic] = self._version, value
             self._changed.notify_all()
@@ -167,17 +169,17 @@ class BrowserView(View):
         if key not in self._controls:
             raise unknown_name("control", key, self._controls)
         self._controls[key].check(value)
-        with self._changed:
+        with self._lock:
             self._requests[key] = value
 
     def _events(self) -> Generator[bytes, None, None]:
         version = n_rows = 0
-        with self._changed:
+        with self._lock:
             self._n_tabs += 1
         try:
             news: dict[str, Any] = {}
             while "ended" not in news:
-                with self._changed:
+                with self._lock:
                     if version == self._version:
                         self._changed.wait(PULSE_S)
                     news = {topic: value for topic, (when, value) in self._topics.items() if when > version}
@@ -185,7 +187,7 @@ class BrowserView(View):
                     version, n_rows = self._version, self._n_rows
                 yield b"data: " + _packed(news) + b"\n\n"
         finally:
-            with self._changed:
+            with self._lock:
                 self._n_tabs -= 1
                 self._last_tab_left_at = time.monotonic()
                 self._changed.notify_all()
