@@ -83,8 +83,7 @@ class InputGuard:
         self._label = ""
         self._recent = expected.offset[np.newaxis]
         self._unchanged = np.zeros(len(expected.channels))
-        self._unjudged: list[FloatArray] = []
-        self._n_unjudged = 0
+        self._unjudged = _Spread()
         self._warned: set[str] = set()
 
     def clean(self, recording: Recording) -> Recording:
@@ -195,12 +194,11 @@ class InputGuard:
             )
 
     def _watch_size(self, emg: FloatArray, rate_hz: float) -> None:
-        self._unjudged.append(emg)
-        self._n_unjudged += len(emg)
-        if self._n_unjudged < JUDGE_SIZE_S * rate_hz:
+        self._unjudged.add(emg)
+        if self._unjudged.count < JUDGE_SIZE_S * rate_hz:
             return
-        size, usual = np.concatenate(self._unjudged).std(axis=0).max(), self._expected.spread.max()
-        self._unjudged, self._n_unjudged = [], 0
+        size, usual = self._unjudged.deviations().max(), self._expected.spread.max()
+        self._unjudged = _Spread()
         too_small = self._expected.kind == "raw" and 1e-9 * usual < size < TOO_SMALL * usual
         if usual > 0 and (too_small or size > TOO_LARGE * usual):
             self._warn_once(
@@ -212,6 +210,25 @@ class InputGuard:
         if fault not in self._warned:
             self._warned.add(fault)
             warn(self._label + message)
+
+
+class _Spread:
+    """Each channel's standard deviation, summed as the samples come so that no one update bears the cost."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def add(self, emg: FloatArray) -> None:
+        if not self.count:
+            self._origin = emg[0].copy()  # a large offset would drown the squares
+            self._sums, self._squares = np.zeros((2, emg.shape[1]))
+        moved = emg - self._origin
+        self._sums += moved.sum(axis=0)
+        self._squares += np.einsum("sc,sc->c", moved, moved)
+        self.count += len(emg)
+
+    def deviations(self) -> FloatArray:
+        return np.sqrt(np.maximum(self._squares / self.count - (self._sums / self.count) ** 2, 0.0))
 
 
 def _repeat_through_gaps(values: FloatArray, lost: np.ndarray, delay: int) -> FloatArray:

@@ -10,6 +10,7 @@ from scipy import signal
 
 from estimation.check import looks_ahead
 from estimation.factory import make_estimator
+from estimation.inputs import _Spread
 from estimation.training import known_stretches
 from myocore.errors import InputError, MyotwinWarning
 from tests.estimation.trials import fitted, probe, rmse_deg, streamed, trials, with_emg
@@ -150,3 +151,11 @@ def test_short_gaps_in_the_angle_are_bridged_and_long_ones_cut():
     stretches = known_stretches(replace(probe(), angles=angles))
     assert [(one.start_s, one.duration_s) for one in stretches] == [(0, 3), (4, 4)]
     np.testing.assert_allclose(stretches[0].angles, probe().angles[:3000], atol=0.01)
+
+
+@given(st.integers(1, 400), st.sampled_from([0.0, 1e9]))
+def test_the_size_is_numpys_deviation_whatever_the_blocks_and_the_offset(size, offset):
+    emg, spread = offset + np.random.default_rng(0).standard_normal((400, 3)) * [1, 50, 0], _Spread()
+    for first in range(0, len(emg), size):
+        spread.add(emg[first : first + size])
+    np.testing.assert_allclose(spread.deviations(), emg.std(axis=0), rtol=1e-9)
