@@ -85,6 +85,7 @@ class TwinEstimator(Estimator):
 
     def _start(self) -> Update:
         # A trial step loads the compiled code, which spares a live stream the wait.
+        Bands(self.rate_hz_, self.kind_)(np.zeros((1, 1)))
         self._judge()(np.ones((1, len(self.channels_), 1 + N_BANDS)))
         hear, judge, hold = Bands(self.rate_hz_, self.kind_), self._judge(), Hold(self._initial())
         smooth, nothing = lag_filter(SMOOTHING_S, self.rate_hz_), np.empty((0, 2 * len(self.joints_)))
