@@ -49,13 +49,17 @@ class Surface:
 
         Each row of (muscles, channels) `maps` adds a column: the weighted sum of that muscle's own EMG.
         """
-        table = field_table(self._tissue, electrode_radius_m=electrode_radius_m)
         maps = np.empty((0, len(montage.poles))) if maps is None else maps
         self._n_columns = sum(maps.shape)
         arrays = ((one.shape, one.tobytes()) for one in (self._territories, *montage, maps))
         causes = (self._tissue, self._radius_m, self._length_step, electrode_radius_m, *arrays)
         self._potentials = leftovers.take(causes) or no_potentials_yet(
-            table, self._radius_m, self._territories, self._length_step, montage, maps
+            field_table(self._tissue, electrode_radius_m=electrode_radius_m),
+            self._radius_m,
+            self._territories,
+            self._length_step,
+            montage,
+            maps,
         )
         if self._bequest:
             self._bequest.detach()
