@@ -181,6 +181,9 @@ class InputGuard:
         return joined[delay:]
 
     def _watch_for_flat(self, emg: FloatArray, previous: FloatArray, rate_hz: float) -> None:
+        if len(emg) > 1 and (emg[-1] != emg[-2]).all():  # the usual case, which needs no search
+            self._unchanged.fill(1)
+            return
         differs = emg[::-1] != emg[-1]
         carried = np.where(emg[-1] == previous, self._unchanged, 0)
         self._unchanged = np.where(differs.any(axis=0), differs.argmax(axis=0), carried + len(emg))
@@ -223,7 +226,7 @@ class _Spread:
             self._origin = emg[0].copy()  # a large offset would drown the squares
             self._sums, self._squares = np.zeros((2, emg.shape[1]))
         moved = emg - self._origin
-        self._sums += moved.sum(axis=0)
+        self._sums += np.einsum("sc->c", moved)
         self._squares += np.einsum("sc,sc->c", moved, moved)
         self.count += len(emg)
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
@@ -22,21 +23,27 @@ def constructor_parameters(estimator_class: type) -> list[str]:
 
 def checked_parameters(estimator_class: type, values: Mapping[str, Any]) -> dict[str, Any]:
     """The values as the types that a built-in estimator declares. Text, as from `--set`, is converted."""
-    declared = inspect.signature(estimator_class, eval_str=True).parameters
-    checked = {}
+    declared, checked = _annotations(estimator_class), {}
     for key, value in values.items():
         if key not in declared:
             raise unknown_name("parameter", key, declared)
-        annotation = declared[key].annotation
-        rule: TypeAdapter[Any] = TypeAdapter(
-            Any if annotation is inspect.Parameter.empty else annotation, config=_RULES
-        )
+        rule = _rule(estimator_class, key)
         try:
             checked[key] = rule.validate_python(None if isinstance(value, str) and value == "none" else value)
         except ValidationError as error:
             reason = error.errors()[0]["msg"].replace("Input should", "It must").partition(", unable")[0]
             raise InputError(f"{key} cannot be {value!r}. {reason}.") from None
     return checked
+
+
+def _annotations(estimator_class: type) -> dict[str, Any]:
+    parameters = inspect.signature(estimator_class, eval_str=True).parameters.values()
+    return {one.name: Any if one.annotation is one.empty else one.annotation for one in parameters}
+
+
+@lru_cache(maxsize=512)  # making an estimator's rules takes longer than many a fit
+def _rule(estimator_class: type, key: str) -> TypeAdapter[Any]:
+    return TypeAdapter(_annotations(estimator_class)[key], config=_RULES)
 
 
 def check_parameters(estimator: Any) -> None:

@@ -28,16 +28,18 @@ class FadingMeans:
     """
 
     def __init__(self, lengths: FloatArray) -> None:
-        self._keep = np.exp(-1 / lengths)[:, np.newaxis]
-        self._sums = self._weights = np.zeros_like(self._keep)
+        self._lengths = lengths[:, np.newaxis]
+        self._keep = np.exp(-1 / self._lengths)
+        self._sums, self._n_rows = np.zeros_like(self._keep), 0
 
     def __call__(self, rows: FloatArray) -> FloatArray:
         """(rows, lengths, columns)."""
-        means = np.empty((len(rows), len(self._keep), rows.shape[1]))
+        sums = np.empty((len(rows), len(self._keep), rows.shape[1]))
         for number, row in enumerate(rows):
-            self._sums, self._weights = self._keep * self._sums + row, self._keep * self._weights + 1
-            means[number] = self._sums / self._weights
-        return means
+            sums[number] = self._sums = self._keep * self._sums + row
+        counts = self._n_rows + 1 + np.arange(len(rows))[:, np.newaxis, np.newaxis]
+        self._n_rows += len(rows)
+        return sums * (np.expm1(-1 / self._lengths) / np.expm1(-counts / self._lengths))
 
 
 class History:

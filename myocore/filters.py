@@ -46,9 +46,15 @@ class StreamingFilter:
         if len(block) == 0:
             return np.array(block, dtype=np.float64)
         if self._state is None:
-            self._state = signal.sosfilt_zi(self._sections)[:, :, np.newaxis] * (block[0] * self._settled)
+            self._state = _settled_state(*self._sections.flat) * (block[0] * self._settled)
         filtered, self._state = signal.sosfilt(self._sections, block, axis=0, zi=self._state)
         return filtered
+
+
+@lru_cache(maxsize=256)  # finding it takes longer than filtering a trial
+def _settled_state(*coefficients: float) -> FloatArray:
+    """(sections, 2, 1), after an input that has always been 1."""
+    return signal.sosfilt_zi(np.reshape(coefficients, (-1, 6)))[:, :, np.newaxis]
 
 
 def bridged(values: FloatArray) -> FloatArray:

@@ -58,10 +58,11 @@ def network_output(weights: FloatArray, inputs: FloatArray) -> FloatArray:
 def network_jacobian(weights: FloatArray, inputs: FloatArray) -> FloatArray:
     """The derivative of each output by each weight, by back-propagation: (examples, weights)."""
     activity, output_weights = _hidden_layer(weights, inputs)
-    ones = np.ones((len(inputs), 1))
-    slopes = (1 - activity**2) * output_weights
-    by_hidden = slopes[:, :, np.newaxis] * np.hstack([inputs, ones])[:, np.newaxis, :]
-    return np.hstack([by_hidden.reshape(len(inputs), -1), activity, ones])
+    ones = np.ones((1, len(inputs)))
+    # Examples run along the last axis here, because NumPy is slow over an axis of two or three inputs.
+    slopes = np.ascontiguousarray(((1 - activity**2) * output_weights).T)
+    by_hidden = slopes[:, np.newaxis] * np.vstack([inputs.T, ones]).copy()
+    return np.vstack([by_hidden.reshape(-1, len(inputs)), activity.T, ones]).T
 
 
 def mean_squared_error(weights: FloatArray, examples: Examples) -> float:
@@ -119,19 +120,25 @@ def validation_stretches(n_rows: int, stretch: int, share: float, random: np.ran
     return np.repeat(random.permutation(n_stretches) < n_marked, stretch)[:n_rows]
 
 
+def _n_hidden(weights: FloatArray, inputs: FloatArray) -> int:
+    return (len(weights) - 1) // (inputs.shape[1] + 2)
+
+
 def _hidden_layer(weights: FloatArray, inputs: FloatArray) -> tuple[FloatArray, FloatArray]:
-    n_hidden = (len(weights) - 1) // (inputs.shape[1] + 2)
+    n_hidden = _n_hidden(weights, inputs)
     hidden = weights[: -n_hidden - 1].reshape(n_hidden, -1)
     return np.tanh(inputs @ hidden[:, :-1].T + hidden[:, -1]), weights[-n_hidden - 1 : -1]
 
 
 def _normal_equations(weights: FloatArray, examples: Examples) -> tuple[FloatArray, FloatArray]:
     curvature, gradient = np.zeros((len(weights), len(weights))), np.zeros(len(weights))
+    n_linear = _n_hidden(weights, examples[0]) + 1
     for first in range(0, len(examples[0]), ROWS_AT_A_TIME):
         inputs, targets = (part[first : first + ROWS_AT_A_TIME] for part in examples)
         jacobian = network_jacobian(weights, inputs)
+        outputs = jacobian[:, -n_linear:] @ weights[-n_linear:]  # the output is linear in its own weights
         curvature += jacobian.T @ jacobian
-        gradient += jacobian.T @ (network_output(weights, inputs) - targets)
+        gradient += jacobian.T @ (outputs - targets)
     return curvature, gradient
 
 
