@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -32,8 +33,8 @@ class Series:
 
     def between(self, start_s: float, stop_s: float) -> Series:
         # The allowance keeps a sample that lies on the edge, but for rounding, on the later side.
-        edges = np.ceil((np.array([start_s, stop_s]) - self.start_s) * self.rate_hz - 1e-6)
-        first, stop = np.clip(edges, 0, len(self.values)).astype(int).tolist()
+        edges = ((edge_s - self.start_s) * self.rate_hz - 1e-6 for edge_s in (start_s, stop_s))
+        first, stop = (math.ceil(min(max(edge, 0), len(self.values))) for edge in edges)
         return replace(self, values=self.values[first:stop], start_s=self.start_s + first / self.rate_hz)
 
     @staticmethod

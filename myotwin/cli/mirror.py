@@ -84,7 +84,6 @@ def mirror(
 
     from experiments.mirror import live
     from experiments.mirror.calibration import DURATION_S, Calibration
-    from experiments.mirror.film import check_film, film, footage
     from experiments.mirror.settings import ENDLESS_S, fitting_settings, share_out
     from experiments.recorder.saving import check_duration
     from experiments.sources import open_source, split_spec
@@ -100,6 +99,8 @@ def mirror(
     if follow and scheme in ("file", "sim"):
         raise InputError("Only a person at a device can follow the figure. Leave out --follow.")
     if video:
+        from experiments.mirror.film import check_film, film, footage  # a live view needs no Matplotlib
+
         refuse_to_replace([source, *(model_paths or [])], video)
         check_film(video, duration, pybullet=by_pybullet)
     own, figure, cue_settings = share_out(source, settings_from(pairs), has_cue=calibrate)

@@ -1,6 +1,7 @@
 """What a sensor's parts do to a stream of samples."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -27,12 +28,13 @@ def linear_stages(sensor: Sensor, rate_hz: float, oversampling: int) -> list[Sta
     return stages
 
 
-def _sharp_stages(oversampling: int) -> list[Stage]:
+@cache
+def _sharp_stages(oversampling: int) -> tuple[Stage, ...]:
     """Flat to 0.4 of the output rate, and 80 dB down from half of it on."""
     from scipy.signal import iirdesign
 
     sections = iirdesign(0.8 / oversampling, 1 / oversampling, 0.01, 80, ftype="ellip", output="sos")
-    return list(sections.reshape(-1, 2, 3))
+    return tuple(sections.reshape(-1, 2, 3))
 
 
 def _sinc_stage(oversampling: int) -> Stage:

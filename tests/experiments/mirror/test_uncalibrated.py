@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -68,6 +69,7 @@ def test_the_word_twin_stands_among_the_models_and_a_film_needs_none(run, files,
 def test_the_film_shades_the_band(trial):
     angles = np.ones((trial.n_samples, 1))
 
+    @cache
     def shaded(reach):
         estimate = Estimate(angles, np.stack([angles - reach, angles + reach]))
         plots = FilmPlots(trial, estimate, ("elbow_flexion",), "", (440, 450))
