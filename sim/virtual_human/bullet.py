@@ -60,7 +60,6 @@ class BulletFigure:
         self._colours = np.array([part.colour for part in body.parts])
         for link in self._links:
             pybullet.changeVisualShape(self._figure, link, specularColor=(0.05, 0.05, 0.05), **self._ours)
-        pybullet.configureDebugVisualizer(pybullet.COV_ENABLE_RENDERING, True, **self._ours)
 
     @property
     def is_open(self) -> bool:
@@ -84,6 +83,11 @@ class BulletFigure:
         except self._bullet.error:
             if self.is_open:
                 raise
+
+    def reveal(self, first: Frame) -> None:
+        """Let the window draw. While it is still blank, the first frame's many colours are quickly set."""
+        self.show(first)
+        self._bullet.configureDebugVisualizer(self._bullet.COV_ENABLE_RENDERING, True, **self._ours)
 
     def hand_position(self) -> FloatArray:
         """Where PyBullet has the measured arm's grip, from its shoulder."""

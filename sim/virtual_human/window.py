@@ -99,7 +99,7 @@ def _serve() -> None:
         os.dup2(2, 1)  # PyBullet prints, which would garble the answers
         body, frame = pickle.load(sys.stdin.buffer)
         with closing(BulletFigure(body, live_camera(body), window=True)) as figure:
-            figure.show(frame)
+            figure.reveal(frame)
             while figure.is_open:
                 figure.show(frame, most_colours=1)
                 _send(answers, figure.hand_position())
