@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,9 @@ from hardware.formats import read, write
 from myocore.recording import Recording
 
 
-@pytest.fixture
-def curls(run):
-    """The same curls as ours.h5, as ours.csv, and as bare columns in theirs.txt."""
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("curls")
     times_s = np.arange(12_000) / 1000
     emg = np.random.default_rng(0).standard_normal((12_000, 2)) * np.outer(1.1 - np.cos(2 * times_s), [50, 5])
     degrees = 50 - 50 * np.cos(2 * times_s - 0.6)
@@ -22,9 +23,17 @@ def curls(run):
         angles=np.radians(degrees),
         joints=("elbow_flexion",),
     )
-    write(recording, "ours.h5")
-    write(recording, "ours.csv")
-    np.savetxt("theirs.txt", np.column_stack([emg[:, 0], degrees]), "%.5f", "\t")
+    write(recording, folder / "ours.h5")
+    write(recording, folder / "ours.csv")
+    np.savetxt(folder / "theirs.txt", np.column_stack([emg[:, 0], degrees]), "%.5f", "\t")
+    return recording, folder
+
+
+@pytest.fixture
+def curls(run, saved):
+    """The same curls as ours.h5, as ours.csv, and as bare columns in theirs.txt."""
+    recording, folder = saved
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
     return recording
 
 

@@ -1,5 +1,7 @@
 """The methods on a real person's curls."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from tests.estimation.trials import light_curls
 pytestmark = pytest.mark.filterwarnings("ignore::myocore.errors.MyotwinWarning")
 
 
+@cache
 def curls(path):
     return read(path, rate_hz=1000, emg="1", angles={"elbow_flexion": "2*0.045"})
 
