@@ -100,6 +100,14 @@ def test_a_channel_that_dies_for_a_while_is_named_with_its_file():
         fitted("ridge").predict(trial)
 
 
+@pytest.mark.parametrize("cut", [499, 500, 501, 502])
+def test_a_channel_is_flat_after_exactly_a_second_wherever_the_blocks_end(cut):
+    trial = with_emg(probe(), slice(500, None), 0, 0.0)
+    streamed(fitted("ridge"), trial.samples(0, 1499), [cut])  # a warning would be an error
+    with pytest.warns(MyotwinWarning, match="biceps is flat"):
+        streamed(fitted("ridge"), trial.samples(0, 1500), [cut])
+
+
 @quiet
 def test_a_channel_that_was_flat_in_training_is_ignored_when_it_wakes():
     model = make_estimator("ridge").fit([with_emg(one, slice(None), 1, 512.0) for one in trials(2)])
