@@ -41,7 +41,7 @@ def _annotations(estimator_class: type) -> dict[str, Any]:
     return {one.name: Any if one.annotation is one.empty else one.annotation for one in parameters}
 
 
-@lru_cache(maxsize=512)  # making an estimator's rules takes longer than many a fit
+@lru_cache(maxsize=512)  # every fit checks every parameter, and a rule is slow to make
 def _rule(estimator_class: type, key: str) -> TypeAdapter[Any]:
     return TypeAdapter(_annotations(estimator_class)[key], config=_RULES)
 
